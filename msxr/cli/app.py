@@ -1,0 +1,38 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from msxr import __version__
+from msxr.cli import stores
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"msxr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _msxr(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Markers and honest accuracy from MALDI- and SELDI-TOF cohorts.
+
+    Example: msxr demo
+    """
+
+
+for command in (stores.convert, stores.check, stores.export):
+    app.command()(command)

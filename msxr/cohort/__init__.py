@@ -1,0 +1,1 @@
+"""The cohort Dataset: its variables, history, blocks and simulation."""

@@ -1,0 +1,1 @@
+"""Fitted steps that turn a cohort into covariates."""

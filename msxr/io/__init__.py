@@ -1,0 +1,1 @@
+"""Instrument files, sample sheets, the store and export."""

@@ -1,0 +1,17 @@
+"""How every kernel is compiled: lazily, serial, without the GIL, and cached. Dask does threads."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder is writable.
+        return cast(Function, numba.njit(**options)(function))

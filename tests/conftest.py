@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from msxr.cli import app
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=30,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real cohorts (`data/`) and instrument files (`formats/`)."""
+    folder = os.environ.get("MSXR_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("MSXR_REFERENCE_DATA does not name the folder of real spectra")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run a command in this process and check its exit code."""
+
+    def invoke(*arguments, code=0):
+        result = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return invoke
