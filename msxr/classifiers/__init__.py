@@ -1,1 +1,12 @@
-"""Classifiers on covariates."""
+"""Classifiers on covariates. In a recipe, each goes by its class's name in snake case."""
+
+from msxr.classifiers.boosting import AdaBoost
+from msxr.classifiers.ridge import Ridge
+from msxr.classifiers.trees import DecisionTree, ExtraTrees
+
+__all__ = [
+    "AdaBoost",
+    "DecisionTree",
+    "ExtraTrees",
+    "Ridge",
+]

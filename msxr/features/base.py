@@ -64,6 +64,10 @@ class FittedStep(BaseEstimator):
     def reads_labels(self) -> bool:
         return True
 
+    def note(self) -> str:
+        """What a user should know of the fit, in a sentence or two; empty if nothing."""
+        return ""
+
     def _check_parameters(self) -> None:
         check_parameters(type(self), self.get_params(deep=False), type(self).__name__)
 
@@ -89,7 +93,11 @@ class FittedStep(BaseEstimator):
 
 
 class Extractor(FittedStep):
-    """Turns a cohort into covariates. `transform` treats each spectrum on its own."""
+    """Turns a cohort into covariates. `transform` treats each spectrum on its own.
+
+    One that picks its covariates by their labels learns `searched_`, the number of candidates
+    that it chose among, so that q values can pay for the search.
+    """
 
     cheap_to_refit: ClassVar[bool] = False
     """Whether an inner cross-validation that refits this step may repeat more than once."""

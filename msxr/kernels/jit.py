@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,3 +16,8 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         # Neither the installation nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+
+
+def operand(values: np.ndarray, dtype: type) -> np.ndarray:
+    """Contiguous, writable and of one dtype, since Numba compiles anew for every other kind."""
+    return np.require(values, dtype, ["C", "W", "E"])

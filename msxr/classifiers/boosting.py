@@ -1,0 +1,168 @@
+"""AdaBoost and AsymBoost on decision stumps."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import softmax
+
+from msxr.classifiers.base import Classifier, Training
+from msxr.classifiers.calibration import balanced_weights, fit_sharpness
+from msxr.cohort.parameters import Count, Folds, Positive, Whole
+from msxr.errors import UsageError, suggestion
+from msxr.kernels.jit import operand
+from msxr.kernels.stumps import boost, presort
+
+Stumps = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class AdaBoost(Classifier):
+    """Boosted stumps; with more than two classes, each against the rest.
+
+    With `rounds="auto"` a `folds`-fold cross-validation is repeated `repeats` times, and the fewest
+    rounds are taken that are a local minimum of its error and within one standard error of the
+    lowest (Ushijima et al. 2007). AsymBoost starts the `positive` class at `asymmetry` times the
+    others' weight, which trades false negatives for false positives; `"balanced"` gives both
+    sides the same total. `decision_function` is the normalised score, from -1 to 1.
+
+    Learned: `rounds_`; `feature_importances_`, the sum of each site's stump weights; by round,
+    `training_error_` and `validation_error_` with its `standard_error_`; by round and class,
+    the share missed in training and validation, `training_misses_` and `validation_misses_`.
+    """
+
+    rounds: Count | Literal["auto"] = "auto"
+    max_rounds: Count = 100
+    asymmetry: Positive | Literal["balanced"] = 1.0
+    positive: str | None = None
+    folds: Folds = 5
+    repeats: Count = 50
+    seed: Whole = 0
+
+    def pattern_function(self, feature: int, values: np.ndarray) -> np.ndarray:
+        """What the feature in this column adds to the unnormalised score at these values.
+
+        With more than two classes, the result has a column per class.
+        """
+        own = (self.stump_features_ == feature) & np.isfinite(self.stump_thresholds_)
+        above = np.asarray(values)[:, None, None] > self.stump_thresholds_
+        pattern = (np.where(above, 1, -1) * self.stump_votes_ * own).sum(axis=2)
+        return pattern[:, 0] if len(self.classes_) == 2 else pattern
+
+    def note(self) -> str:
+        how = ", by the one-standard-error rule" if len(self.validation_error_) else ""
+        used = np.count_nonzero(self.feature_importances_)
+        return f"AdaBoost takes {self.rounds_} rounds{how}, and uses {used} of the covariates."
+
+    def _fit(self, training: Training) -> None:
+        most = self.max_rounds if self.rounds == "auto" else self.rounds
+        stumps = self._boost(training, most)
+        self.training_error_, self.training_misses_ = self._errors(
+            _staged_scores(stumps, training.x).argmax(axis=2), training.codes
+        )
+        self.rounds_, sharpness = most, None
+        self.validation_error_ = self.standard_error_ = np.empty(0)
+        self.validation_misses_ = np.empty((0, len(self.classes_)))
+        if self.rounds == "auto":
+            sharpness = self._choose_rounds(training)
+        features, thresholds, votes = (part[:, : self.rounds_] for part in stumps)
+        self.stump_features_, self.stump_thresholds_, self.stump_votes_ = (
+            features, thresholds, votes,
+        )  # fmt: skip
+        # With nothing held out, the score is taken for half the log odds, as in theory it is.
+        self.sharpness_ = sharpness or float(np.abs(votes).sum(axis=1).mean())
+        weights = np.abs(votes) * np.isfinite(thresholds)
+        self.feature_importances_ = np.bincount(
+            features.ravel(), weights.ravel(), training.x.shape[1]
+        )
+
+    def _choose_rounds(self, training: Training) -> float | None:
+        scores, codes = [], []
+        for train, test in training.splits(self.folds, self.repeats, self.seed):
+            scores.append(_staged_scores(self._boost(train, self.max_rounds), test.x))
+            codes.append(test.codes)
+        if len(scores) < 2:
+            return None
+        predicted = [part.argmax(axis=2) for part in scores]
+        by_fold = [self._errors(*pair)[0] for pair in zip(predicted, codes, strict=True)]
+        truth = np.concatenate(codes)
+        self.validation_error_, self.validation_misses_ = self._errors(np.vstack(predicted), truth)
+        folds = min(self.folds, len(by_fold))
+        self.standard_error_ = np.std(by_fold, axis=0, ddof=1) / np.sqrt(folds)
+        self.rounds_ = one_standard_error_rule(self.validation_error_, self.standard_error_)
+        held_out = np.vstack([part[:, self.rounds_ - 1] for part in scores]).astype(float)
+        return fit_sharpness(held_out, truth, len(np.unique(training.groups)))[0]
+
+    def _positive(self) -> int:
+        names = [str(name) for name in self.classes_]
+        if self.positive is None:
+            return 1
+        if self.positive not in names:
+            hint = suggestion(self.positive, names)
+            raise UsageError(f"AdaBoost: no class is called '{self.positive}'. {hint}")
+        return names.index(self.positive)
+
+    def _weights(self, positive: np.ndarray) -> np.ndarray:
+        if self.asymmetry == "balanced":
+            return balanced_weights(positive.astype(int))
+        weights = np.where(positive, float(self.asymmetry), 1.0)
+        return weights / weights.sum()
+
+    def _boost(self, training: Training, rounds: int) -> Stumps:
+        """Features, thresholds and votes, by class and round. Two classes need one row."""
+        two = len(self.classes_) == 2
+        targets = [1] if two else range(len(self.classes_))
+        x = operand(training.x, np.float32)
+        order, cuts = presort(x)
+        shape = (len(targets), rounds)
+        stumps = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
+        for row, k in enumerate(targets):
+            weights = self._weights(training.codes == (self._positive() if two else k))
+            signed = np.where(training.codes == k, weights, -weights)
+            boost(x, order, cuts, signed, stumps[0][row], stumps[1][row], stumps[2][row])
+        return stumps
+
+    def _errors(self, predicted: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By round: the error under the starting weights, and the share missed of each class."""
+        wrong = (predicted != codes[:, None]).astype(np.float32)
+        members = np.eye(len(self.classes_), dtype=np.float32)[codes]
+        sizes = members.sum(axis=0).astype(float)
+        misses = wrong.T @ members / np.maximum(sizes, 1)
+        if self.asymmetry == "balanced":
+            sizes = np.minimum(sizes, 1)
+        elif len(self.classes_) == 2:
+            sizes[self._positive()] *= self.asymmetry
+        return misses @ sizes / sizes.sum(), misses
+
+    def _scores(self, x: np.ndarray) -> np.ndarray:
+        votes = self.stump_votes_
+        says = np.where(x[:, self.stump_features_] > self.stump_thresholds_, votes, -votes)
+        scores = says.sum(axis=2) / np.maximum(np.abs(votes).sum(axis=1), 1e-300)
+        return np.hstack([-scores, scores]) if len(votes) == 1 else scores
+
+    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
+        return softmax(scores * self.sharpness_, axis=1)
+
+
+def _staged_scores(stumps: Stumps, x: np.ndarray) -> np.ndarray:
+    """Normalised scores by spectrum, round and class."""
+    features, thresholds, votes = (part.T for part in stumps)
+    votes = votes.astype(np.float32)
+    scores = np.where(x[:, features] > thresholds, votes, -votes).cumsum(axis=1)
+    scores /= np.maximum(np.abs(votes).cumsum(axis=0), 1e-30)
+    return np.concatenate([-scores, scores], axis=2) if votes.shape[1] == 1 else scores
+
+
+def one_standard_error_rule(error: np.ndarray, standard_error: np.ndarray) -> int:
+    """The fewest rounds that are a local minimum, and within a standard error of the lowest.
+
+    A level stretch is a minimum only if the error rises on both sides of it.
+
+    >>> one_standard_error_rule(np.array([.4, .21, .21, .2, .25, .15]), np.full(6, .07))
+    4
+    """
+    starts = np.flatnonzero(np.diff(error, prepend=np.inf))
+    levels = np.concatenate([[np.inf], error[starts], [np.inf]])
+    minima = starts[(levels[1:-1] < levels[:-2]) & (levels[1:-1] < levels[2:])]
+    lowest = error.argmin()
+    return int(minima[error[minima] <= error[lowest] + standard_error[lowest]][0]) + 1

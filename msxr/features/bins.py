@@ -1,0 +1,90 @@
+"""Intensities in bins of fixed or relative width."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from msxr.cohort.blocks import map_rows
+from msxr.cohort.parameters import Positive
+from msxr.cohort.variables import require_peaks, require_profiles
+from msxr.errors import DataError, UsageError
+from msxr.features.base import Extractor, covariate_table, require_memory
+from msxr.features.windows import read_peaks, read_windows
+
+_DEFAULT_PPM = 2000.0
+_LIGHTEST_BIN = 10.0  # Bins of relative width never reach 0, and no ion of interest is lighter.
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Bins(Extractor):
+    """The `mean`, `sum` or `max` of the intensities in each bin.
+
+    Bins are `width_da` wide, or `width_ppm` and so log-spaced (the default is 2000 ppm). They run
+    from `min_mz` to `max_mz`, by default the ends of the axis. A bin narrower than the axis's
+    spacing takes the nearest point, but sums to 0. For peak lists a bin holds its tallest peak.
+    """
+
+    width_ppm: Positive | None = None
+    width_da: Positive | None = None
+    min_mz: float | None = None
+    max_mz: float | None = None
+    statistic: Literal["mean", "sum", "max"] = "mean"
+
+    @property
+    def reads_labels(self) -> bool:
+        return False
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("intensity", "peak_mz", "peak_height")
+
+    def expected_features(self, mz: np.ndarray) -> int:
+        return self._grid(mz)[2]
+
+    def _require(self, cohort: xr.Dataset) -> None:
+        """Profiles and peak lists both serve; `_transform` asks for the kind that `_fit` saw."""
+
+    def _grid(self, mz: np.ndarray) -> tuple[float, float, int]:
+        """First edge, width and number of bins, on a log scale unless `width_da` is given."""
+        if self.width_da and self.width_ppm:
+            raise UsageError("Bins: give width_da or width_ppm, not both.")
+        low = mz[0] if self.min_mz is None else self.min_mz
+        high = mz[-1] if self.max_mz is None else self.max_mz
+        if not self.width_da:
+            low = max(low, _LIGHTEST_BIN)
+        if not max(low, mz[0]) < min(high, mz[-1]):
+            raise DataError(
+                f"Bins from m/z {low:g} to {high:g} miss the spectra, which run from {mz[0]:g} to "
+                f"{mz[-1]:g}. Change features.min_mz and features.max_mz."
+            )
+        width = self.width_da or np.log1p((self.width_ppm or _DEFAULT_PPM) * 1e-6)
+        if not self.width_da:
+            low, high = np.log(low), np.log(high)
+        return low, width, max(1, int(np.ceil((high - low) / width - 1e-9)))
+
+    def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
+        first, width, count = self._grid(cohort["mz"].values)
+        require_memory(cohort.sizes["sample"], count, "Bins")
+        edges = first + width * np.arange(count + 1)
+        self.edges_ = edges if self.width_da else np.exp(edges)
+        self.profiles_ = "intensity" in cohort
+
+    def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
+        low, high = self.edges_[:-1], np.nextafter(self.edges_[1:], -np.inf)
+        if self.profiles_:
+            require_profiles(cohort, "Bins")
+            axis = cohort["mz"].values
+            values = read_windows(cohort, low, high, mean=self.statistic != "max")
+            values[:, (high < axis[0]) | (low > axis[-1])] = 0
+            if self.statistic == "sum":
+                values *= np.diff(np.searchsorted(axis, self.edges_))
+        else:
+            require_peaks(cohort, "Bins")
+            values = map_rows(
+                lambda peaks, heights: read_peaks(peaks, heights, low, high),
+                cohort["peak_mz"],
+                cohort["peak_height"],
+            )
+        return covariate_table(values, cohort, (low + high) / 2, "bin")

@@ -1,0 +1,149 @@
+"""Common peaks, pooled (Fushiki et al. 2006) or class by class (Ushijima et al. 2007)."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from scipy.ndimage import median_filter
+
+from msxr.cohort.blocks import map_rows, sum_rows
+from msxr.cohort.parameters import NonNegative
+from msxr.cohort.variables import require_peaks, require_profiles
+from msxr.errors import DataError
+from msxr.features.base import Extractor, covariate_table
+from msxr.features.windows import nearest_points, read_peaks, read_windows
+from msxr.kernels.density import spread_counts, tally_peaks
+from msxr.kernels.jit import operand
+
+Ppm = Annotated[float, Field(gt=0, le=100_000)]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class CommonPeaks(Extractor):
+    """Covariates at the m/z sites where many spectra have a peak.
+
+    Sites are the local maxima above `threshold` (the papers' h) of the peaks' kernel density,
+    which reads as the share of spectra with a peak there. Set `sigma_ppm` to the mass error left
+    after alignment. With `by_class` each class gets its own density, and the sites are united.
+
+    A covariate reads the window of `tolerance_ppm` (rho) around a site: `discrete` is 1 if a peak
+    lies in it, `continuous` is its largest intensity, `both` gives the two, `mean` its mean, and
+    `nearest` the intensity at the site. For peak lists, the tallest peak stands in for intensity.
+
+    Learned: `sites_`, `site_classes_` (site by class: whose site it is), `density_` and `axis_`.
+    """
+
+    by_class: bool = False
+    covariates: Literal["continuous", "discrete", "both", "nearest", "mean"] = "continuous"
+    threshold: NonNegative = 0.1
+    sigma_ppm: Ppm = 1000.0
+    tolerance_ppm: Ppm = 2000.0
+
+    cheap_to_refit: ClassVar[bool] = True
+
+    @property
+    def reads_labels(self) -> bool:
+        return self.by_class
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        if self.covariates == "discrete":
+            return ("peak_mz",)
+        return ("peak_mz", "peak_height", "intensity")
+
+    def density(self) -> xr.DataArray:
+        """The (class, mz) density, with its running median as the coordinate `noise_floor`.
+
+        Noise peaks come every so many points, so their floor rises with m/z. A site that hardly
+        clears it is likely to be noise.
+        """
+        stride = max(1, len(self.axis_) // 2000)
+        coarse = self.density_[:, ::stride]
+        smooth = median_filter(coarse, (1, coarse.shape[1] // 10 + 1), mode="reflect")
+        floor = [np.interp(self.axis_, self.axis_[::stride], row) for row in smooth]
+        coords = {
+            "class": self.classes_ if self.by_class else ["all"],
+            "mz": self.axis_,
+            "noise_floor": (("class", "mz"), floor),
+        }
+        return xr.DataArray(self.density_, coords, ("class", "mz"), "density")
+
+    def note(self) -> str:
+        floor = self.density()["noise_floor"].values.mean(axis=0)
+        drowned = (np.interp(self.sites_, self.axis_, floor) > self.threshold).sum()
+        advice = " Raise features.threshold, or detect peaks with an snr." if drowned else ""
+        return (
+            f"{len(self.sites_)} sites. The density's noise floor runs from {floor.min():.2f} to "
+            f"{floor.max():.2f}, and is above the threshold of {self.threshold:g} at {drowned} "
+            f"of them.{advice}"
+        )
+
+    def _require(self, cohort: xr.Dataset) -> None:
+        require_peaks(cohort, "CommonPeaks")
+
+    def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
+        self.axis_ = cohort["mz"].values
+        self.profiles_ = "intensity" in self.needs and "intensity" in cohort
+        if codes is None:
+            codes = np.zeros(cohort.sizes["sample"], np.int64)
+        sigma = self.sigma_ppm * 1e-6
+        self.density_ = _density(cohort["peak_mz"], codes, self.axis_, sigma)
+        padded = np.pad(self.density_, ((0, 0), (1, 1)))
+        maxima = (self.density_ > padded[:, :-2]) & (self.density_ >= padded[:, 2:])
+        points, owners = np.nonzero((maxima & (self.density_ > self.threshold)).T)
+        if not len(points):
+            raise DataError(
+                f"No site rises above the threshold of {self.threshold:g}: the density of peaks "
+                f"reaches only {self.density_.max():.2f}. Lower features.threshold, detect more "
+                "peaks, or align the spectra."
+            )
+        found = self.axis_[points]
+        site = np.cumsum(np.diff(found, prepend=-np.inf) >= sigma * found) - 1
+        self.sites_ = np.bincount(site, found) / np.bincount(site)
+        self.site_classes_ = np.zeros((len(self.sites_), len(self.density_)), bool)
+        self.site_classes_[site, owners] = True
+        if self.by_class:
+            searched = max(int(maxima.sum(axis=1).max()), len(self.sites_))
+            self.searched_ = searched * (2 if self.covariates == "both" else 1)
+
+    def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
+        kinds = ["discrete", "continuous"] if self.covariates == "both" else [self.covariates]
+        values = np.hstack([self._read(cohort, kind) for kind in kinds])
+        sites = self.sites_
+        return covariate_table(
+            values, cohort, np.tile(sites, len(kinds)), np.repeat(kinds, len(sites))
+        )
+
+    def _read(self, cohort: xr.Dataset, kind: str) -> np.ndarray:
+        nearest = self.axis_[nearest_points(self.axis_, self.sites_)]
+        reach = self.sites_ * self.tolerance_ppm * 1e-6
+        low = np.minimum(self.sites_ - reach, nearest)
+        high = np.maximum(self.sites_ + reach, nearest)
+        if kind == "discrete":
+            return map_rows(lambda peaks: read_peaks(peaks, None, low, high), cohort["peak_mz"])
+        if not self.profiles_:
+            return map_rows(
+                lambda peaks, heights: read_peaks(peaks, heights, low, high),
+                cohort["peak_mz"],
+                cohort["peak_height"],
+            )
+        require_profiles(cohort, "CommonPeaks")
+        if kind == "nearest":
+            low = high = nearest
+        return read_windows(cohort, low, high, mean=kind == "mean")
+
+
+def _density(peaks: xr.DataArray, codes: np.ndarray, mz: np.ndarray, sigma: float) -> np.ndarray:
+    sizes, mz = np.bincount(codes), operand(mz, np.float64)
+
+    def tally_block(block: np.ndarray, block_codes: np.ndarray) -> np.ndarray:
+        tally = np.zeros((2, len(sizes), len(mz)))
+        tally_peaks(operand(block, np.float64), operand(block_codes, np.int64), mz, sigma, tally)
+        return tally
+
+    counts, density = sum_rows(tally_block, peaks, codes)
+    for k in range(len(sizes)):
+        spread_counts(counts[k], mz, sigma, density[k])
+    return density / sizes[:, None]
