@@ -1,6 +1,7 @@
 """Classifiers on covariates. In a recipe, each goes by its class's name in snake case."""
 
 from msxr.classifiers.boosting import AdaBoost
+from msxr.classifiers.discriminant import Lda
 from msxr.classifiers.ridge import Ridge
 from msxr.classifiers.trees import DecisionTree, ExtraTrees
 
@@ -8,5 +9,6 @@ __all__ = [
     "AdaBoost",
     "DecisionTree",
     "ExtraTrees",
+    "Lda",
     "Ridge",
 ]
