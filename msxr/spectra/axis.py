@@ -1,0 +1,128 @@
+"""Steps that change the m/z axis."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from msxr.cohort.parameters import Positive
+from msxr.errors import DataError, UsageError
+from msxr.kernels.filters import interpolate
+from msxr.spectra.peaks import filter_peaks
+from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
+
+_MATRIX_LIMIT = 1000.0
+_MOST_POINTS = 20_000_000
+
+
+def _above_matrix(cohort: xr.Dataset, parameters: Parameters) -> Parameters:
+    mz = cohort["mz"].values
+    top = mz[-1] if parameters["max_mz"] is None else min(mz[-1], parameters["max_mz"])
+    kept = mz[mz <= top]
+    proteins = top >= 4 * _MATRIX_LIMIT and np.mean(kept >= _MATRIX_LIMIT) >= 0.5
+    # A peak list's axis is a logarithmic grid, whose count of points says nothing.
+    proteins |= top >= 4 * _MATRIX_LIMIT and "intensity" not in cohort
+    return {"min_mz": _MATRIX_LIMIT if proteins else 0.0}
+
+
+@step(profiles=False, auto=_above_matrix)
+def trim(
+    cohort: xr.Dataset,
+    *,
+    min_mz: float | Literal["auto"] | None = None,
+    max_mz: float | None = None,
+) -> xr.Dataset:
+    """Keep the points and peaks from `min_mz` to `max_mz`, both included.
+
+    `min_mz="auto"` drops the matrix region below m/z 1000 if the axis reaches 4000 and most of its
+    points lie above 1000. Otherwise the low masses are the subject, and only m/z below 0 goes.
+
+    >>> from msxr import make_cohort
+    >>> trim(make_cohort([1, 2, 3, 4], [[5, 6, 7, 8]]), min_mz=2, max_mz=3).intensity.values
+    array([[6., 7.]], dtype=float32)
+    """
+    low = -np.inf if min_mz is None else float(min_mz)
+    high = np.inf if max_mz is None else max_mz
+    if low >= high:
+        raise UsageError(f"trim: min_mz ({low:g}) must lie below max_mz ({high:g}).")
+    mz = cohort["mz"].values
+    start, stop = int(np.searchsorted(mz, low)), int(np.searchsorted(mz, high, "right"))
+    if start == stop:
+        raise DataError(
+            f"trim: no point lies from m/z {low:g} to {high:g}. "
+            f"Choose a range within the cohort's, {mz[0]:g} to {mz[-1]:g}."
+        )
+    trimmed = cohort.isel(mz=slice(start, stop))
+    if "peak_mz" in cohort:
+        return filter_peaks(trimmed, partial(_between, low=low, high=high))
+    return trimmed
+
+
+def _between(mz: np.ndarray, heights: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (mz >= low) & (mz <= high)
+
+
+@step()
+def resample(
+    cohort: xr.Dataset,
+    *,
+    mz: list[float] | None = None,
+    step_da: Positive | None = None,
+    step_ppm: Positive | None = None,
+) -> xr.Dataset:
+    """Interpolate linearly onto the axis `mz`, or onto one with a constant step in Da or ppm.
+
+    Points beyond the old axis are 0, and `source_min_mz` and `source_max_mz` then say so. A ppm
+    axis starts at m/z 1 or above. Smooth first if the new step is wider than a peak.
+
+    >>> from msxr import make_cohort
+    >>> resample(make_cohort([1, 2, 4], [[0, 2, 6]]), step_da=1).intensity.values
+    array([[0., 2., 4., 6.]], dtype=float32)
+    """
+    old = cohort["mz"].values
+    new = _new_axis(old, mz, step_da, step_ppm)
+    if new[0] > old[-1] or new[-1] < old[0]:
+        raise DataError(
+            f"resample: the new axis ({new[0]:g} to {new[-1]:g}) lies outside the cohort's "
+            f"({old[0]:g} to {old[-1]:g}). Check that these are the right spectra."
+        )
+    values = map_spectra(partial(_resample, old=old, new=new), spectra(cohort), shape=(len(new),))
+    result = with_intensity(cohort.drop_dims("mz").assign_coords(mz=new), values)
+    if new[0] < old[0] or new[-1] > old[-1]:
+        ends = (("source_min_mz", old[0], np.maximum), ("source_max_mz", old[-1], np.minimum))
+        for name, end, inner in ends:
+            known = cohort[name].data if name in cohort else np.full(cohort.sizes["sample"], end)
+            result = assign(result, {name: inner(known, end)})
+    return result
+
+
+def _new_axis(
+    old: np.ndarray, mz: list[float] | None, step_da: float | None, step_ppm: float | None
+) -> np.ndarray:
+    if sum(value is not None for value in (mz, step_da, step_ppm)) != 1:
+        raise UsageError("resample: give exactly one of mz, step_da and step_ppm.")
+    if step_da is not None:
+        return np.minimum(old[0] + step_da * _steps((old[-1] - old[0]) / step_da), old[-1])
+    if step_ppm is not None:
+        if old[-1] < 1:
+            raise DataError("resample: step_ppm needs an axis that reaches m/z 1. Use step_da.")
+        first, growth = max(old[0], 1.0), np.log1p(step_ppm * 1e-6)
+        steps = _steps(np.log(old[-1] / first) / growth)
+        return np.minimum(first * np.exp(growth * steps), old[-1])
+    if not mz or (np.diff(mz) <= 0).any():
+        raise UsageError("resample: mz must hold strictly rising values. Sort it.")
+    return np.array(mz, np.float64)
+
+
+def _steps(count: float) -> np.ndarray:
+    if count > _MOST_POINTS:
+        raise UsageError(f"resample: that step gives {count:,.0f} points. Choose a wider one.")
+    return np.arange(int(count + 1e-9) + 1)
+
+
+def _resample(block: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    out = interpolate(block, old, new)
+    out[:, : np.searchsorted(new, old[0])] = 0
+    out[:, np.searchsorted(new, old[-1], "right") :] = 0
+    return out

@@ -1,0 +1,195 @@
+"""What every spectrum step shares: its contract, and lazy work on blocks of spectra."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from msxr.cohort.blocks import lazy
+from msxr.cohort.history import plain, record
+from msxr.cohort.parameters import check_parameters, parameter_model
+from msxr.cohort.variables import PEAK_VARIABLES, VARIABLES, describe, require_profiles, validate
+from msxr.errors import UsageError, listing, suggestion
+
+Step = TypeVar("Step", bound=Callable[..., xr.Dataset])
+Parameters = dict[str, Any]
+Resolver = Callable[[xr.Dataset, Parameters], Parameters]
+
+PILOT_SPECTRA = 32
+
+STEPS: dict[str, Callable[..., xr.Dataset]] = {}
+"""Every spectrum step, by the name that recipes call it."""
+
+
+@dataclass(frozen=True)
+class _Rules:
+    profiles: bool
+    options: Mapping[str, tuple[str, ...]]
+    auto: Resolver | None
+    fit: Resolver | None
+
+
+_RULES: dict[str, _Rules] = {}
+
+
+def step(
+    *,
+    profiles: bool = True,
+    options: Mapping[str, tuple[str, ...]] | None = None,
+    auto: Resolver | None = None,
+    fit: Resolver | None = None,
+) -> Callable[[Step], Step]:
+    """Register `function(cohort, *, parameters)` as a step that checks and records itself.
+
+    `profiles` refuses cohorts of peak lists. `options` maps a parameter to the values of `method`
+    that read it. `auto` and `fit` take a cohort and the parameters, and return those that they
+    derive: `auto` runs whenever a value is "auto", and `fit` only in `resolve`.
+    """
+
+    def register(function: Step) -> Step:
+        name = function.__name__
+
+        @wraps(function)
+        def checked(cohort: xr.Dataset, **parameters: Any) -> xr.Dataset:
+            settled = _settle(name, cohort, parameters)
+            return record(describe(function(cohort, **settled)), name, settled)
+
+        STEPS[name], _RULES[name] = checked, _Rules(profiles, options or {}, auto, fit)
+        return cast(Step, checked)
+
+    return register
+
+
+def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Parameters:
+    """A step's parameters with defaults filled in, checked as far as can be without a cohort."""
+    if name not in STEPS:
+        raise UsageError(f"{where}: unknown step '{name}'. {suggestion(name, STEPS)}")
+    values = check_parameters(STEPS[name], parameters, where)
+    fields = parameter_model(STEPS[name]).model_fields
+    for option, methods in _RULES[name].options.items():
+        if values["method"] not in methods and values[option] != fields[option].default:
+            raise UsageError(
+                f"{where}: {option} does not apply to method '{values['method']}', "
+                f"only to {listing(methods)}. Leave it out."
+            )
+    return values
+
+
+def resolve(name: str, pilot: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
+    """All of a step's parameters, with what it derives from data made explicit as JSON values.
+
+    `pilot` is a small cohort that has been through the earlier steps. No label is read.
+    """
+    values = _settle(name, pilot, parameters)
+    fit = _RULES[name].fit
+    return plain(values | (fit(pilot, values) if fit else {}))
+
+
+def _settle(name: str, cohort: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
+    values, rules = check_step(name, parameters, name), _RULES[name]
+    validate(cohort)
+    if rules.profiles:
+        require_profiles(cohort, name)
+    if rules.auto and "auto" in values.values():
+        values |= rules.auto(cohort, values)
+    return values
+
+
+def spread_rows(count: int) -> np.ndarray:
+    """A bounded sample of rows that does not depend on chunking."""
+    return np.linspace(0, count - 1, min(count, PILOT_SPECTRA)).round().astype(int)
+
+
+def spectra(cohort: xr.Dataset) -> da.Array:
+    """`intensity` as lazy float32 blocks of whole spectra."""
+    return lazy(cohort.variables["intensity"].data).astype(np.float32)
+
+
+def map_spectra(
+    function: Callable[..., Any],
+    *arrays: da.Array,
+    shape: tuple[int, ...] | None = None,
+    dtype: Any = np.float32,
+    shared: da.Array | np.ndarray | None = None,
+) -> da.Array:
+    """Lazy `function(*blocks)`, whose rows have `shape` (by default that of the first array's).
+
+    Blocks are C-contiguous and writable, so that kernels compile once, but must not be changed.
+    `shared`, if given, is passed whole after the blocks. `function` is a plain function or a
+    partial of one: a kernel sent to a cluster by itself would be compiled again there.
+    """
+    leader = lazy(arrays[0])
+    shape = leader.shape[1:] if shape is None else shape
+    axes = tuple(f"out{i}" for i in range(len(shape)))
+    # Keeping an input's axis names lets dask fuse a chain of steps into one task.
+    kept = leader.ndim == len(shape) + 1
+    indexed: list[Any] = []
+    for number, array in enumerate(arrays):
+        own = tuple(f"in{number}.{i}" for i in range(1, array.ndim))
+        indexed += [lazy(array, leader), ("row", *(axes if kept and not number else own))]
+    if shared is not None:
+        whole = shared.rechunk(-1) if isinstance(shared, da.Array) else _one_block(shared)
+        indexed += [whole, tuple(f"shared{i}" for i in range(whole.ndim))]
+    sizes = dict(zip(axes, shape, strict=True))
+    label = getattr(function, "func", function).__name__.strip("_")
+    return da.blockwise(
+        partial(_call, function), ("row", *axes), *indexed,
+        name=f"{label}-{uuid4().hex}", meta=np.empty((0,) * (len(shape) + 1), dtype),
+        adjust_chunks=sizes if kept else None, new_axes=None if kept else sizes, align_arrays=False,
+    )  # fmt: skip
+
+
+def map_variables(
+    function: Callable[..., Mapping[str, np.ndarray]],
+    *arrays: da.Array,
+    shapes: Mapping[str, tuple[int, ...]],
+    shared: da.Array | np.ndarray | None = None,
+) -> dict[str, da.Array]:
+    """Like `map_spectra`, for a function that gives several of the table's variables at once."""
+    results = map_spectra(function, *arrays, shape=(), dtype=object, shared=shared)
+    return {
+        name: map_spectra(partial(_pick, name), results, shape=shape, dtype=VARIABLES[name].dtype)
+        for name, shape in shapes.items()
+    }
+
+
+def _one_block(values: np.ndarray) -> da.Array:
+    return da.from_array(values, chunks=-1, name=False)
+
+
+def _call(function: Callable[..., Any], *blocks: Any) -> Any:
+    return function(*map(_unwrapped, blocks))
+
+
+def _unwrapped(block: Any) -> Any:
+    # Dask puts a block in one list for each axis that the output lacks.
+    while isinstance(block, list):
+        block = block[0]
+    return block if isinstance(block, dict) else np.require(block, requirements="CW")
+
+
+def _pick(name: str, results: Mapping[str, np.ndarray]) -> np.ndarray:
+    return results[name].astype(VARIABLES[name].dtype, copy=False)
+
+
+def assign(cohort: xr.Dataset, arrays: Mapping[str, Any]) -> xr.Dataset:
+    """Add or replace variables, as the table of variables lays them out."""
+    named = {name: (VARIABLES[name].dims, array) for name, array in arrays.items()}
+    coords = {name: value for name, value in named.items() if VARIABLES[name].coordinate}
+    data = {name: value for name, value in named.items() if name not in coords}
+    return cohort.drop_vars(list(named), errors="ignore").assign_coords(coords).assign(data)
+
+
+def with_intensity(cohort: xr.Dataset, intensity: da.Array) -> xr.Dataset:
+    """Replace the spectra, and drop what was derived from the old ones."""
+    stale = [name for name in (*PEAK_VARIABLES, "baseline", "noise", "swt") if name in cohort]
+    if stale:
+        logging.getLogger("msxr").info("The spectra changed, so %s went.", listing(stale))
+    kept = cohort.drop_vars(stale).drop_dims(["peak", "band"], errors="ignore")
+    return assign(kept, {"intensity": intensity})
