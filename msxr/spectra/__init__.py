@@ -1,20 +1,29 @@
 """Spectrum steps: lazy functions from cohort to cohort that see one spectrum and no label."""
 
+from msxr.spectra.alignment import align
 from msxr.spectra.axis import resample, trim
 from msxr.spectra.baselines import estimate_baseline, remove_baseline
 from msxr.spectra.intensity import normalize, transform_intensity
+from msxr.spectra.isotopes import keep_monoisotopic
+from msxr.spectra.outliers import assess_quality
 from msxr.spectra.peaks import detect_peaks, estimate_noise, peak_matrix
 from msxr.spectra.quality import measure_quality
+from msxr.spectra.replicates import average_replicates
 from msxr.spectra.smoothing import smooth
-from msxr.spectra.step import STEPS, check_step, resolve
+from msxr.spectra.step import STEPS, check_step, needs_profiles, resolve
 
 __all__ = [
     "STEPS",
+    "align",
+    "assess_quality",
+    "average_replicates",
     "check_step",
     "detect_peaks",
     "estimate_baseline",
     "estimate_noise",
+    "keep_monoisotopic",
     "measure_quality",
+    "needs_profiles",
     "normalize",
     "peak_matrix",
     "remove_baseline",

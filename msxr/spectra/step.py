@@ -81,6 +81,10 @@ def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Paramete
     return values
 
 
+def needs_profiles(name: str) -> bool:
+    return _RULES[name].profiles
+
+
 def resolve(name: str, pilot: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
     """All of a step's parameters, with what it derives from data made explicit as JSON values.
 

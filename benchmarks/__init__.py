@@ -1,0 +1,1 @@
+"""msxr beside its peers, on the same input in the same run: `python -m benchmarks`."""

@@ -1,0 +1,78 @@
+"""Monoisotopic peaks."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from msxr.cohort.parameters import Positive, Share
+from msxr.cohort.variables import require_peaks
+from msxr.spectra.peaks import filter_peaks
+from msxr.spectra.step import step
+
+# For peptides (Breen et al. 2000): isotope spacing, and the Poisson mean as a line in mass.
+_SPACING = 1.00235
+_SLOPE, _INTERCEPT = 0.000594, -0.03091
+_LONGEST_SERIES = 12
+_HALF_SPACING = 0.5
+
+
+@step(profiles=False)
+def keep_monoisotopic(
+    cohort: xr.Dataset,
+    *,
+    tolerance_ppm: Positive = 100.0,
+    min_isotopes: Annotated[int, Field(ge=2, le=_LONGEST_SERIES)] = 3,
+    min_similarity: Share = 0.95,
+) -> xr.Dataset:
+    """Keep only the first peak of each isotope series of a singly charged peptide.
+
+    A series is `min_isotopes` peaks or more, 1.00235 apart within `tolerance_ppm` of their mass,
+    whose heights have a cosine of at least `min_similarity` with the Poisson model of Breen et al.
+    (2000). It needs resolved isotopes, and heights that were not transformed.
+
+    >>> from msxr import make_cohort
+    >>> peaks = make_cohort([[900, 1000, 1001, 1002]], [[50, 100, 56, 16]], centroided=True)
+    >>> keep_monoisotopic(peaks).peak_mz.values
+    array([[1000.,   nan,   nan,   nan]])
+    """
+    require_peaks(cohort, "keep_monoisotopic")
+    keep = partial(
+        _series_starts, tolerance=tolerance_ppm * 1e-6, fewest=min_isotopes, least=min_similarity
+    )
+    return filter_peaks(cohort, keep)
+
+
+def _series_starts(
+    masses: np.ndarray, heights: np.ndarray, tolerance: float, fewest: int, least: float
+) -> np.ndarray:
+    kept = np.zeros(masses.shape, bool)
+    for row, count in enumerate((~np.isnan(masses)).sum(axis=1)):
+        if count < fewest:
+            continue
+        series, fits = _candidates(masses[row, :count], heights[row, :count], tolerance)
+        good = (fits >= least) & (np.arange(_LONGEST_SERIES) >= fewest - 1)
+        taken = np.zeros(count, bool)
+        for first in np.flatnonzero(good.any(axis=1)):
+            if not taken[first]:
+                kept[row, first] = True
+                taken[series[first, : np.flatnonzero(good[first])[-1] + 1]] = True
+    return kept
+
+
+def _candidates(
+    mz: np.ndarray, heights: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The series that each peak would start, and its similarity at each length; -1 past a gap."""
+    number = np.arange(_LONGEST_SERIES)
+    expected = mz[:, None] + _SPACING * number
+    series = np.searchsorted((mz[1:] + mz[:-1]) / 2, expected)
+    near = abs(mz[series] - expected) <= np.minimum(tolerance * expected, _HALF_SPACING)
+    mean = np.maximum(_SLOPE * mz + _INTERCEPT, 0.01)[:, None]
+    model = mean**number / np.cumprod(np.maximum(number, 1))
+    seen = heights[series].astype(np.float64)
+    norms = np.sqrt(np.cumsum(seen**2, axis=1) * np.cumsum(model**2, axis=1))
+    cosines = np.cumsum(seen * model, axis=1) / np.maximum(norms, 1e-300)
+    return series, np.where(np.logical_and.accumulate(near, axis=1), cosines, -1)
