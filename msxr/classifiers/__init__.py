@@ -1,14 +1,20 @@
 """Classifiers on covariates. In a recipe, each goes by its class's name in snake case."""
 
 from msxr.classifiers.boosting import AdaBoost
+from msxr.classifiers.centroids import ShrunkenCentroids
 from msxr.classifiers.discriminant import Lda
+from msxr.classifiers.lasso import Lasso
 from msxr.classifiers.ridge import Ridge
+from msxr.classifiers.svm import Svm
 from msxr.classifiers.trees import DecisionTree, ExtraTrees
 
 __all__ = [
     "AdaBoost",
     "DecisionTree",
     "ExtraTrees",
+    "Lasso",
     "Lda",
     "Ridge",
+    "ShrunkenCentroids",
+    "Svm",
 ]

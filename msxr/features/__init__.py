@@ -4,15 +4,28 @@ In a recipe, a step's name is its class's name in snake case.
 """
 
 from msxr.features.batches import CorrectBatches
+from msxr.features.binned_peaks import BinnedPeaks
 from msxr.features.bins import Bins
 from msxr.features.common_peaks import CommonPeaks
+from msxr.features.contrasts import PeakContrasts
 from msxr.features.panel import Panel
+from msxr.features.profiles import Points, WaveletCoefficients
+from msxr.features.selection import RecursiveSvm, SvmRfe, TopT
 from msxr.features.statistics import marker_tests
+from msxr.features.wavelets import WaveletMarkers
 
 __all__ = [
+    "BinnedPeaks",
     "Bins",
     "CommonPeaks",
     "CorrectBatches",
     "Panel",
+    "PeakContrasts",
+    "Points",
+    "RecursiveSvm",
+    "SvmRfe",
+    "TopT",
+    "WaveletCoefficients",
+    "WaveletMarkers",
     "marker_tests",
 ]

@@ -8,9 +8,9 @@ import numpy as np
 _BLOCK_CELLS = 2**20
 
 
-def row_slices(x: np.ndarray) -> Iterator[slice]:
-    """Runs of rows whose float64 copy is small."""
-    rows = max(1, _BLOCK_CELLS // max(x.shape[1], 1))
+def row_slices(x: np.ndarray, width: int = 1) -> Iterator[slice]:
+    """Runs of rows whose float64 copy is small, as is a result of `width` cells per row."""
+    rows = max(1, _BLOCK_CELLS // max(x.shape[1], width))
     return (slice(start, start + rows) for start in range(0, len(x), rows))
 
 

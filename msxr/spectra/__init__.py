@@ -11,6 +11,7 @@ from msxr.spectra.quality import measure_quality
 from msxr.spectra.replicates import average_replicates
 from msxr.spectra.smoothing import smooth
 from msxr.spectra.step import STEPS, check_step, needs_profiles, resolve
+from msxr.spectra.wavelets import denoise_wavelet, inverse_swt, swt
 
 __all__ = [
     "STEPS",
@@ -18,9 +19,11 @@ __all__ = [
     "assess_quality",
     "average_replicates",
     "check_step",
+    "denoise_wavelet",
     "detect_peaks",
     "estimate_baseline",
     "estimate_noise",
+    "inverse_swt",
     "keep_monoisotopic",
     "measure_quality",
     "needs_profiles",
@@ -30,6 +33,7 @@ __all__ = [
     "resample",
     "resolve",
     "smooth",
+    "swt",
     "transform_intensity",
     "trim",
 ]

@@ -1,0 +1,88 @@
+"""Support vector machines."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from msxr.classifiers.base import Training
+from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
+from msxr.cohort.parameters import Count, Folds, Positive, Whole
+from msxr.errors import UsageError
+from msxr.kernels.moments import row_slices
+from msxr.kernels.svm import (
+    MOST_SPECTRA,
+    Kernel,
+    KernelName,
+    fit_duals,
+    require_few_spectra,
+    standardiser,
+)
+
+_COSTS = np.array([0.1, 1.0, 10.0, 100.0])
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Svm(CalibratedClassifier):
+    """A support vector machine on standardised covariates, with every class weighing the same.
+
+    On p covariates the kernels are `a.b`, `(1 + a.b / p) ** degree` (2 by default) and
+    `exp(-|a - b|^2 / p)`. `cost` is libsvm's C; `"auto"` takes, of 0.1, 1, 10 and 100 (over p for
+    the linear kernel), the one with the lowest log loss over `folds` inner folds. More than two
+    classes go one against the rest. It takes at most 10,000 training spectra.
+    """
+
+    kernel: KernelName = "linear"
+    degree: Count | None = None
+    cost: Positive | Literal["auto"] = "auto"
+    folds: Folds = 5
+    seed: Whole = 0
+
+    most_spectra: ClassVar[int] = MOST_SPECTRA
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel(self.kernel, self.degree or 2)
+
+    def _costs(self, width: int) -> np.ndarray:
+        if self.cost != "auto":
+            return np.array([self.cost], float)
+        return _COSTS / width if self.kernel == "linear" else _COSTS
+
+    def _fit(self, training: Training) -> None:
+        if self.degree is not None and self.kernel != "polynomial":
+            raise UsageError("Svm: degree applies only to kernel = 'polynomial'. Leave it out.")
+        require_few_spectra(len(training.x), "Svm")
+
+        def score(train: Training, x: np.ndarray) -> np.ndarray:
+            centre, scale = standardiser(train.x, train.codes)
+            z = (train.x - centre) * scale
+            gram = self._kernel.gram(z, z)
+            fits = [fit_duals(gram, train.codes, cost) for cost in self._costs(z.shape[1])]
+            duals, intercepts = map(np.array, zip(*fits, strict=True))
+            return linear_scores(self._kernel.gram((x - centre) * scale, z), duals, intercepts)
+
+        held_out = hold_out(training, score, self.folds, self.seed)
+        best = held_out.likeliest()
+        self.cost_ = float(self._costs(training.x.shape[1])[best])
+        self.sharpness_ = held_out.sharpness(best)
+        centre, scale = standardiser(training.x, training.codes)
+        z = (training.x - centre) * scale
+        duals, self.intercepts_ = fit_duals(self._kernel.gram(z, z), training.codes, self.cost_)
+        self.feature_importances_ = np.sqrt(self._kernel.removal_costs(z, duals))
+        if self.kernel == "linear":
+            self.weights_ = duals @ z * scale
+            self.intercepts_ -= self.weights_ @ centre
+        else:
+            support = duals.any(axis=0)
+            self.centre_, self.scale_ = centre, scale
+            self.support_vectors_, self.weights_ = z[support], duals[:, support]
+
+    def _scores(self, x: np.ndarray) -> np.ndarray:
+        if self.kernel == "linear":
+            return linear_scores(x, self.weights_, self.intercepts_)
+        grams = (
+            self._kernel.gram((x[rows] - self.centre_) * self.scale_, self.support_vectors_)
+            for rows in row_slices(x, len(self.support_vectors_))
+        )
+        return np.concatenate([linear_scores(g, self.weights_, self.intercepts_) for g in grams])

@@ -1,0 +1,129 @@
+"""Peak probability contrasts (Tibshirani et al. 2004): sites, split points and their FDR."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.utils.validation import check_is_fitted
+
+from msxr.cohort import progress
+from msxr.cohort.columns import column, group_codes
+from msxr.cohort.parameters import Count, Whole, check_parameters
+from msxr.cohort.variables import validate
+from msxr.errors import DataError, listing
+from msxr.features.base import Extractor, covariate_table, require_memory
+from msxr.features.clusters import PeakRows, most_clusters, windows
+from msxr.features.common_peaks import Ppm
+from msxr.kernels.contrasts import candidate_splits, contrast, false_discovery_rates, shares_above
+from msxr.kernels.permutations import shuffle_by_group
+
+_NEAR_BEST = 0.9
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class PeakContrasts(Extractor):
+    """At each cluster of peaks: is the peak taller than the height that best splits the classes?
+
+    `width_ppm` is the width of a peak. Peaks of one spectrum within it are combined, and no
+    cluster is wider. A spectrum's height at a site is its tallest peak within `tolerance_ppm`
+    (half the width by default), or 0. The split is chosen among 0 and `quantiles` quantiles of
+    those heights; `quantiles=0` leaves presence against absence.
+
+    Learned, per site: `sites_` (the cluster's midpoint), `mz_` (its peaks' height-weighted mean),
+    `splits_`, and `shares_` (site by class) above the split. Per site and candidate split:
+    `candidates_`, `contrasts_`, and `near_best_` for those within 10% of the best.
+    """
+
+    width_ppm: Ppm = 5000.0
+    tolerance_ppm: Ppm | None = None
+    quantiles: Whole = 10
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("peak_mz", "peak_height")
+
+    def expected_features(self, mz: np.ndarray) -> int:
+        return most_clusters(mz, 1e-6 * self.width_ppm)
+
+    def heights(self, cohort: xr.Dataset) -> xr.DataArray:
+        """The (sample, feature) peak heights at the fitted sites, before they are split."""
+        check_is_fitted(self)
+        validate(cohort)
+        self._require(cohort)
+        return covariate_table(self._heights(cohort), cohort, self.mz_, "height")
+
+    def site_table(
+        self, cohort: xr.Dataset, *, permutations: Count = 200, seed: Whole = 0
+    ) -> pd.DataFrame:
+        """Every site by m/z: its window, best split, class shares, contrast and FDR in a cohort.
+
+        Labels are permuted subject by subject, and the splits chosen anew each time. `fdr` is the
+        lowest estimated false discovery rate of a list of top sites that includes this one.
+        """
+        given = {"permutations": permutations, "seed": seed}
+        check_parameters(PeakContrasts.site_table, given, "site_table")
+        heights = self.heights(cohort)
+        labels = column(cohort, "label")
+        if (labels == "").any():
+            heights, labels = heights.isel(sample=labels != ""), labels[labels != ""]
+        classes, codes = np.unique(labels, return_inverse=True)
+        if len(classes) < 2:
+            raise DataError(
+                "site_table needs a 'label' coordinate with two classes or more, and got "
+                f"{listing(classes) or 'none'}."
+            )
+        x, groups, rng = heights.values, group_codes(heights), np.random.default_rng(seed)
+        contrasts, splits, shares = self._split(x, codes)
+
+        def permuted() -> Iterator[np.ndarray]:
+            with progress.task("Permuting labels for the FDR", permutations) as advance:
+                for _ in range(permutations):
+                    yield self._split(x, shuffle_by_group(codes, groups, rng))[0].max(axis=1)
+                    advance(1)
+
+        low, high = windows(self.sites_, self._tolerance)
+        return pd.DataFrame(
+            {
+                "mz": self.mz_,
+                "min_mz": low,
+                "max_mz": high,
+                "frequency": np.count_nonzero(x, axis=0) / len(x),
+                "split": splits,
+                **{f"share_{name}": shares[:, k] for k, name in enumerate(classes)},
+                "higher_in": classes[shares.argmax(axis=1)],
+                "contrast": contrasts.max(axis=1),
+                "fdr": false_discovery_rates(contrasts.max(axis=1), permuted()),
+            }
+        )
+
+    @property
+    def _tolerance(self) -> float:
+        return 1e-6 * (self.tolerance_ppm or self.width_ppm / 2)
+
+    def _heights(self, cohort: xr.Dataset) -> np.ndarray:
+        return PeakRows(cohort, 1e-6 * self.width_ppm).heights(self.sites_, self._tolerance)
+
+    def _split(self, x: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every candidate's contrast, the best split (the lowest on a tie) and its shares."""
+        shares = shares_above(x, self.candidates_, codes)
+        contrasts = contrast(shares, codes)
+        site, best = np.arange(x.shape[1]), contrasts.argmax(axis=1)
+        return contrasts, self.candidates_[site, best], shares[:, site, best].T
+
+    def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
+        width = 1e-6 * self.width_ppm
+        self.sites_, self.mz_ = PeakRows(cohort, width).cluster(width)
+        require_memory(len(codes), len(self.sites_), "PeakContrasts")
+        heights = self._heights(cohort)
+        self.candidates_ = candidate_splits(heights, self.quantiles)
+        self.contrasts_, self.splits_, self.shares_ = self._split(heights, codes)
+        self.near_best_ = self.contrasts_ >= _NEAR_BEST * self.contrasts_.max(axis=1, keepdims=True)
+        self.searched_ = self.candidates_.size
+
+    def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
+        heights = self._heights(cohort)
+        above = np.greater(heights, self.splits_, out=heights)
+        return covariate_table(above, cohort, self.mz_, "split" if self.quantiles else "discrete")

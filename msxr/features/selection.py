@@ -1,0 +1,142 @@
+"""Steps that keep the covariates which best tell the classes apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from msxr.cohort.parameters import Count, Folds, Positive, Whole
+from msxr.errors import UsageError
+from msxr.features.base import Selector
+from msxr.kernels.folds import inner_splits
+from msxr.kernels.moments import class_moments
+from msxr.kernels.svm import (
+    MOST_SPECTRA,
+    Kernel,
+    KernelName,
+    fit_duals,
+    require_few_spectra,
+    standardiser,
+)
+
+DropShare = Annotated[float, Field(ge=0, lt=1)]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class TopT(Selector):
+    """Keeps the `count` covariates with the largest t-statistic (F, beyond two classes)."""
+
+    count: Count = 15
+
+    def _select(self, x: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        return np.argsort(-class_moments(x, codes).f_statistic, kind="stable")[: self.count]
+
+
+class _Elimination(Selector):
+    """Fits an SVM, drops the lowest-ranked covariates, and repeats."""
+
+    count: int | Literal["auto"]
+    drop: float
+    cost: float
+    folds: int
+    seed: int
+
+    most_spectra: ClassVar[int] = MOST_SPECTRA
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel()
+
+    def _merits(self, z: np.ndarray, codes: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _select(self, x: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        require_few_spectra(len(x), type(self).__name__)
+        counts, fewest = [x.shape[1]], 1 if self.count == "auto" else self.count
+        while counts[-1] > fewest:
+            counts.append(max(fewest, counts[-1] - max(1, int(self.drop * counts[-1]))))
+        if self.count == "auto":
+            self.counts_ = np.array(counts)
+            self.validation_error_ = self._errors(x, codes, groups, counts)
+            lowest = np.flatnonzero(self.validation_error_ == self.validation_error_.min())
+            counts = counts[: lowest[-1] + 1]
+        *_, (kept, _) = self._eliminate(x, codes, counts, x[:0])
+        return kept
+
+    def _errors(
+        self, x: np.ndarray, codes: np.ndarray, groups: np.ndarray, counts: list[int]
+    ) -> np.ndarray:
+        """The balanced error at each count, with the ranking redone in each fold."""
+        every = np.arange(len(x))
+        splits = list(inner_splits(codes, groups, self.folds, seed=self.seed)) or [(every, every)]
+        truth = np.concatenate([codes[test] for _, test in splits])
+        guesses = np.hstack([
+            [guess for _, guess in self._eliminate(x[train], codes[train], counts, x[test])]
+            for train, test in splits
+        ])  # fmt: skip
+        errors = [np.mean(guesses[:, truth == k] != k, axis=1) for k in np.unique(truth)]
+        return np.round(np.mean(errors, axis=0), 12)
+
+    def _eliminate(
+        self, x: np.ndarray, codes: np.ndarray, counts: list[int], test: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """At each count, the columns left and the classes that they predict for `test`."""
+        centre, scale = standardiser(x, codes)
+        z, test, kept = (x - centre) * scale, (test - centre) * scale, np.arange(x.shape[1])
+        for following in [*counts[1:], 0]:
+            duals, intercepts = fit_duals(self._kernel.gram(z, z), codes, self.cost)
+            yield kept, (self._kernel.gram(test, z) @ duals.T + intercepts).argmax(axis=1)
+            if following:
+                best = np.argsort(-self._merits(z, codes, duals), kind="stable")[:following]
+                z, test, kept = z[:, best], test[:, best], kept[best]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class SvmRfe(_Elimination):
+    """Recursive feature elimination with a support vector machine (Guyon et al. 2002).
+
+    Each round drops the share `drop`, and at least one, of the covariates whose removal moves the
+    dual objective least. `kernel`, `degree` and `cost` are as in `Svm`. It stops at `count`;
+    `"auto"` is the fewest with the lowest balanced error over `folds` inner folds, and learns
+    `validation_error_` against `counts_`.
+    """
+
+    kernel: KernelName = "linear"
+    degree: Count | None = None
+    cost: Positive = 1.0
+    count: Count | Literal["auto"] = "auto"
+    drop: DropShare = 0.25
+    folds: Folds = 5
+    seed: Whole = 0
+
+    @property
+    def _kernel(self) -> Kernel:
+        if self.degree is not None and self.kernel != "polynomial":
+            raise UsageError("SvmRfe: degree applies only to kernel = 'polynomial'. Leave it out.")
+        return Kernel(self.kernel, self.degree or 2)
+
+    def _merits(self, z: np.ndarray, codes: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        return self._kernel.removal_costs(z, duals)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class RecursiveSvm(_Elimination):
+    """R-SVM (Zhang et al. 2006): elimination by a linear SVM's weight times the class difference.
+
+    The parameters are those of `SvmRfe`. With more than two classes, the products of each class
+    against the rest are added.
+    """
+
+    cost: Positive = 1.0
+    count: Count | Literal["auto"] = "auto"
+    drop: DropShare = 0.25
+    folds: Folds = 10
+    seed: Whole = 0
+
+    def _merits(self, z: np.ndarray, codes: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        inside = codes == np.arange(len(duals))[:, None]
+        sizes = inside.sum(axis=1, keepdims=True)
+        differences = np.where(inside, 1 / sizes, -1 / (len(codes) - sizes)) @ z
+        return np.sum(duals @ z * differences, axis=0)
