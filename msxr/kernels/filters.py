@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msxr.kernels.jit import kernel
+from msxr.kernels.jit import kernel, operand
 
 _TILE = 2048
 _SPANS = (0.05, 0.2, 0.5)
@@ -60,8 +60,7 @@ def interpolate(block: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarr
     left = position.astype(np.uint32)
     right = np.minimum(left + 1, len(old) - 1)
     out = np.empty((len(block), len(new)), np.float32)
-    values = np.require(block, np.float32, "CW")
-    _blend(values, left, right, (position - left).astype(np.float32), out)
+    _blend(operand(block, np.float32), left, right, (position - left).astype(np.float32), out)
     return out
 
 

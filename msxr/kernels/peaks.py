@@ -4,24 +4,9 @@ import numpy as np
 
 from msxr.kernels.filters import interpolate
 from msxr.kernels.jit import kernel
+from msxr.kernels.ranks import mad
 
-MAD_TO_SD = 1.4826
 _FEWEST_POINTS_PER_WINDOW = 20
-
-
-def select_median(work: np.ndarray) -> np.ndarray:
-    """The median along the last axis, which it reorders. One pivot keeps NumPy on its SIMD path."""
-    middle = work.shape[-1] // 2
-    work.partition(middle)
-    upper = work[..., middle].copy()
-    return upper if work.shape[-1] % 2 else (work[..., :middle].max(axis=-1) + upper) / 2
-
-
-def mad(values: np.ndarray) -> np.ndarray:
-    """The median absolute deviation along the last axis, scaled to a standard deviation."""
-    work = values.copy()
-    work -= select_median(work)[..., None]
-    return MAD_TO_SD * select_median(np.abs(work, out=work))
 
 
 def local_mad(block: np.ndarray, span: float) -> np.ndarray:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from msxr.kernels.jit import kernel
-from msxr.kernels.peaks import MAD_TO_SD, local_maxima, mad
+from msxr.kernels.peaks import local_maxima
+from msxr.kernels.ranks import MAD_TO_SD, mad
 
 FEWEST_MATCHES = {"linear": 2, "quadratic": 3, "cubic": 4, "lowess": 4}
 
 _KNOTS = 33
-_STRIDE = 32
+_STRIDE = 64
 _ROBUST_ROUNDS = 3
 _BISQUARE = 4.685
 _LOWESS_SHARE = 2 / 3
@@ -208,6 +209,16 @@ def _read_shifted(block: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> No
         for start in range(0, last + 1, _STRIDE):
             offset = offsets[row, start // _STRIDE]
             slope = (offsets[row, start // _STRIDE + 1] - offset) / _STRIDE
+            whole = int(np.floor(offset))
+            first, part = start + whole, offset - whole
+            inside = first >= 0 and first + _STRIDE <= last and start + _STRIDE <= last
+            if inside and 0 <= part + slope * _STRIDE <= 1:
+                # Nearly always the stretch moves by one whole number of points, which vectorises.
+                source, target = y[first:], moved[start : start + _STRIDE]
+                for i in range(len(target)):
+                    share = np.float32(part) + np.float32(slope) * np.float32(np.int32(i))
+                    target[i] = source[i] + share * (source[i + 1] - source[i])
+                continue
             for i in range(start, start + _STRIDE if start + _STRIDE <= last else last + 1):
                 position = i + offset + slope * (i - start)
                 if position <= 0:

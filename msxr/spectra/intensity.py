@@ -12,7 +12,7 @@ from pydantic import Field
 from msxr.cohort.blocks import lazy
 from msxr.cohort.variables import require_profiles
 from msxr.errors import DataError, UsageError
-from msxr.kernels.peaks import select_median
+from msxr.kernels.ranks import quantile
 from msxr.spectra.step import (
     Parameters,
     assign,
@@ -159,24 +159,16 @@ def _by_total(block: np.ndarray, widths: np.ndarray | None) -> np.ndarray:
 
 def _scale(block: np.ndarray, method: str, percents: tuple[float, float]) -> np.ndarray:
     if method == "median":
-        return block / _divisor(select_median(block.copy()))
+        return block / _divisor(quantile(block, 0.5))
     if method == "rms":
         return block / _divisor(np.sqrt(np.square(block, dtype=np.float64).mean(axis=1)))
     if method == "minmax":
         low, high = block.min(axis=1), block.max(axis=1)
     else:
-        # NumPy sorts with SIMD, and selects several ranks without.
-        ordered = np.sort(block)
-        low, high = (_percentile(ordered, percent) for percent in percents)
+        low, high = (quantile(block, percent / 100) for percent in percents)
     out = block - low[:, None]
     out /= _divisor(high - low)
     return out
-
-
-def _percentile(ordered: np.ndarray, percent: float) -> np.ndarray:
-    rank = percent / 100 * (ordered.shape[1] - 1)
-    below, above = ordered[:, int(rank)], ordered[:, int(np.ceil(rank))]
-    return below + rank % 1 * (above - below)
 
 
 def _median_spectrum(cohort: xr.Dataset) -> da.Array:
@@ -193,7 +185,7 @@ def _median_of_scaled(block: np.ndarray, widths: np.ndarray) -> np.ndarray:
 def _by_quotient(block: np.ndarray, reference: np.ndarray, widths: np.ndarray) -> np.ndarray:
     out, usable = _by_total(block, widths), reference > 0
     if usable.any():
-        out /= _divisor(select_median(out.compress(usable, axis=1) / reference[usable]))
+        out /= _divisor(quantile(out.compress(usable, axis=1) / reference[usable], 0.5))
     return out
 
 

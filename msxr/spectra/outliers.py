@@ -6,7 +6,7 @@ import xarray as xr
 from msxr.cohort.blocks import compute
 from msxr.cohort.columns import group_codes
 from msxr.cohort.variables import describe, validate
-from msxr.kernels.peaks import MAD_TO_SD
+from msxr.kernels.ranks import MAD_TO_SD
 from msxr.spectra.quality import measure_quality
 from msxr.spectra.step import assign
 

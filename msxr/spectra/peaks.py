@@ -12,7 +12,8 @@ from msxr.cohort.parameters import NonNegative
 from msxr.cohort.variables import PEAK_VARIABLES, require_peaks, validate
 from msxr.errors import UsageError
 from msxr.kernels.filters import supersmooth
-from msxr.kernels.peaks import local_mad, local_maxima, mad, most_peaks, pad_rows, tallest_within
+from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows, tallest_within
+from msxr.kernels.ranks import mad
 from msxr.spectra.step import assign, map_spectra, map_variables, spectra, step
 from msxr.spectra.widths import Span, Window, peak_window
 

@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from msxr.cohort.blocks import lazy
+from msxr.kernels.ranks import quantile
 from msxr.spectra.step import assign, map_variables, spectra, step
 
 _SEGMENTS = 256
 _PARTS = 4
 _NOISE_PAIRS = 1024
 _NOISE_SHARE = 0.8
-# The mean of the smallest 80% of |a - b|, for standard normal a and b.
-_TRIMMED_MEAN = 0.7900
+# The mean of |a - b| for standard normal a and b, once it is capped at that quantile.
+_CAPPED_MEAN = 0.9945
 _FEWEST_AT_CEILING = 3
 
 
@@ -74,9 +75,10 @@ def _above_opening(means: np.ndarray) -> np.ndarray:
 def _point_noise(block: np.ndarray) -> np.ndarray:
     """From steps between neighbours. A median would move in jumps when the counts are integers."""
     stride = max(block.shape[1] // _NOISE_PAIRS, 1)
-    steps = np.sort(np.abs(block[:, 1::stride] - block[:, :-1:stride]))
-    count = max(int(_NOISE_SHARE * steps.shape[1]), 1)
-    return steps[:, :count].sum(axis=1) / (count * _TRIMMED_MEAN)
+    steps = np.abs(block[:, 1::stride] - block[:, :-1:stride])
+    if not steps.size:
+        return np.zeros(len(block))
+    return np.minimum(steps, quantile(steps, _NOISE_SHARE)[:, None]).mean(axis=1) / _CAPPED_MEAN
 
 
 def _measure_peaks(mz: np.ndarray, heights: np.ndarray, edges: np.ndarray) -> dict[str, np.ndarray]:

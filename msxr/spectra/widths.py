@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from msxr.cohort.variables import require_profiles
-from msxr.kernels.peaks import mad
+from msxr.kernels.ranks import mad
 from msxr.spectra.step import spectra, spread_rows
 
 Window = Annotated[int, Field(ge=1)] | Literal["auto"]
