@@ -23,7 +23,14 @@ _HOMES = {
         "measure_quality", "normalize", "peak_matrix", "remove_baseline", "resample", "smooth",
         "swt", "transform_intensity", "trim",
     ],
-}  # fmt: skip
+    "recipes.recipe": ["load_recipe"],
+    "recipes.preprocessing": ["process"],
+    "recipes.running": ["run"],
+    "recipes.comparison": ["compare"],
+    "recipes.model": ["load_model"],
+    "recipes.prediction": ["predict"],
+}
+_SUBMODULES = ("classifiers", "features", "plot")  # fmt: skip
 _MODULE = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULE)
 
@@ -31,4 +38,10 @@ __all__ = sorted(_MODULE)
 def __getattr__(name: str) -> Any:
     if name in _MODULE:
         return getattr(import_module(f"msxr.{_MODULE[name]}"), name)
+    if name in _SUBMODULES:
+        return import_module(f"msxr.{name}")
     raise AttributeError(f"module 'msxr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES]

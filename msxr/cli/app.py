@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from msxr import __version__
-from msxr.cli import stores
+from msxr.cli import analysis, cohorts, stores
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -34,5 +34,17 @@ def _msxr(
     """
 
 
-for command in (stores.convert, stores.check, stores.export):
+for command in (
+    analysis.demo,
+    cohorts.simulate,
+    stores.convert,
+    cohorts.info,
+    stores.check,
+    cohorts.process,
+    analysis.run,
+    analysis.compare,
+    analysis.predict,
+    stores.export,
+    analysis.recipes,
+):
     app.command()(command)

@@ -23,6 +23,9 @@ Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a recipe key. Can be repeated."),
 ]
+Recipe = Annotated[
+    str, Option(metavar="NAME|FILE", help="A built-in recipe (see `msxr recipes`) or a TOML file.")
+]
 Workers = Annotated[int | None, Option(min=1, metavar="N", help="Threads. Default: every core.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on this dask.distributed scheduler.")

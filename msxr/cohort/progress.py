@@ -19,9 +19,9 @@ def showing(display: Display) -> Iterator[None]:
 
 
 @contextmanager
-def task(description: str, total: float | None = None) -> Iterator[Advance]:
+def task(description: str | None, total: float | None = None) -> Iterator[Advance]:
     """Yield a function to call, from any thread, with each amount of work done."""
-    if not _displays:
+    if not _displays or description is None:
         yield lambda _: None
         return
     with _displays[-1](description, total) as advance:

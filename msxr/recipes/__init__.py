@@ -1,0 +1,1 @@
+"""Recipes: parsing them, running them, and the models that they leave."""

@@ -1,0 +1,50 @@
+"""What a run returns, and the folder that it is saved as."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msxr.errors import MsxrWarning, UsageError
+from msxr.io.outputs import staged
+from msxr.io.tables import write_csv
+from msxr.recipes.model import Model
+from msxr.recipes.recipe import Recipe
+from msxr.report.text import describe_run
+from msxr.validation.findings import Findings
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Findings):
+    """A run's findings, with its `recipe` and its `model`. Print it, plot it or `save` it."""
+
+    recipe: Recipe
+    model: Model
+
+    def __repr__(self) -> str:
+        return describe_run(self.summary)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write the results folder; `force` replaces one that msxr wrote before."""
+        with staged(folder, force=force) as aside:
+            self.write(aside)
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir()
+        for name in ("markers", "predictions", "quality", "sites"):
+            if getattr(self, name) is not None:
+                write_csv(getattr(self, name), folder / f"{name}.csv")
+        (folder / "recipe.toml").write_text(self.recipe.to_toml(), "utf-8")
+        try:
+            self.model.write(folder / "model.zarr")
+        except UsageError as error:
+            warnings.warn(str(error), MsxrWarning, stacklevel=3)
+        write_listed(folder / "summary.json", self.summary)
+
+
+def write_listed(path: Path, content: dict[str, Any]) -> None:
+    """Write a folder's JSON last. It lists msxr's files, so that --force spares the user's."""
+    files = sorted({path.name, *(entry.name for entry in path.parent.iterdir())})
+    text = json.dumps({**content, "files": files}, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", "utf-8")

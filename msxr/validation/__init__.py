@@ -1,0 +1,1 @@
+"""Folds, metrics, markers and audits."""

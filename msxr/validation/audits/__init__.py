@@ -1,0 +1,1 @@
+"""Checks for the usual ways in which a fine accuracy comes to mean nothing."""

@@ -1,0 +1,43 @@
+"""Exact copies, which a model can recognise without learning anything."""
+
+from hashlib import blake2b
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from msxr.cohort.blocks import map_rows
+from msxr.cohort.columns import column
+from msxr.errors import listing
+from msxr.validation.audits.verdict import Verdict
+
+CODE = "duplicate-spectra"
+
+
+def find_originals(cohort: xr.Dataset) -> np.ndarray:
+    """For each spectrum, the first row that equals it. Flat spectra are nobody's copies."""
+
+    def digest(block: np.ndarray) -> np.ndarray:
+        return np.array([blake2b(row.tobytes(), digest_size=16).digest() for row in block], object)
+
+    kinds = pd.factorize(map_rows(digest, cohort["fingerprint"]))[0]
+    originals = np.unique(kinds, return_index=True)[1][kinds]
+    return np.where(cohort["qc_flat"].values, np.arange(len(kinds)), originals)
+
+
+def audit_copies(cohort: xr.Dataset, originals: np.ndarray) -> Verdict:
+    copies = np.flatnonzero(originals != np.arange(len(originals)))
+    ids, labels = column(cohort, "sample"), column(cohort, "label")
+    pairs = list(zip(ids[copies], ids[originals[copies]], strict=True))
+    clashes = int((labels[copies] != labels[originals[copies]]).sum())
+    figures = {"copies": len(copies), "with_another_label": clashes, "pairs": pairs[:100]}
+    evidence = {"labels": labels, "is_copy": originals != np.arange(len(originals))}
+    if not pairs:
+        return Verdict(CODE, "passed", "No spectrum is a copy of another.", figures, evidence)
+    clash = f", {clashes} of them under another label" if clashes else ""
+    message = (
+        f"Exact copies of other spectra: {len(copies):,}{clash} "
+        f"({listing((f'{a} = {b}' for a, b in pairs), 1)}). Each was kept in the fold of its "
+        "original. Find out how they arose, and remove them."
+    )
+    return Verdict(CODE, "raised", message, figures, evidence)

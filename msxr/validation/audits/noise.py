@@ -1,0 +1,54 @@
+"""Signal where there can be no analyte, which only the measurement can have put there."""
+
+import numpy as np
+import xarray as xr
+
+from msxr.classifiers.ridge import Ridge
+from msxr.features.bins import Bins
+from msxr.validation.audits.verdict import Verdict
+from msxr.validation.crossval import gather
+from msxr.validation.design import Design
+from msxr.validation.metrics import score
+from msxr.validation.pipeline import predict
+
+CODE = "noise-predicts-label"
+LIGHTEST_ANALYTE = 50.0
+_FEWEST_POINTS, _BINS = 10, 200
+_MARGIN = 0.05
+
+
+def audit_noise(raw: xr.Dataset, design: Design) -> Verdict:
+    """Classify by the raw intensities below m/z 50, whatever range the recipe uses."""
+    mz = raw["mz"].values
+    points = int(np.searchsorted(mz, LIGHTEST_ANALYTE))
+    if points < _FEWEST_POINTS or "intensity" not in raw:
+        message = (
+            f"The spectra hold no profile below m/z {LIGHTEST_ANALYTE:g}, where there can be no "
+            "analyte. Blank spots measured beside each class would serve the same end."
+        )
+        return Verdict(CODE, "not-checked", message)
+    # Bins of equally many points: on a time-of-flight axis the lowest masses hold most of them.
+    region = raw[["intensity"]].isel(mz=slice(points)).assign_coords(mz=np.arange(points) * 1.0)
+    table = Bins(width_da=max(1.0, points / _BINS)).fit_transform(region)
+    folds, labels = design.first_repeat().folds, design.labels
+    said = [
+        predict(Ridge().fit(table[fold.train], labels[fold.train]), table[fold.test])
+        for fold in folds
+    ]
+    metrics = score(design.codes, design.groups, gather(folds, said), design.positive)
+    accuracy, chance = metrics["balanced_accuracy"], 1 / len(design.classes)
+    centres = np.interp(table["feature_mz"].values, np.arange(points), mz[:points])
+    means = [table.values[design.codes == k].mean(axis=0) for k in range(len(design.classes))]
+    evidence = {"means": xr.DataArray(means, {"class": design.classes, "mz": centres})}
+    figures = {"balanced_accuracy": accuracy, "chance": chance, "max_mz": LIGHTEST_ANALYTE}
+    found = (
+        f"Below m/z {LIGHTEST_ANALYTE:g}, where there can be no analyte, the raw signal predicts "
+        f"the label at {accuracy['value']:.3f} balanced accuracy (chance is {chance:.2f})."
+    )
+    if accuracy["low"] > chance + _MARGIN:
+        message = (
+            f"{found} The classes were measured differently, and any marker may reflect that. "
+            "Measure them again, in random order."
+        )
+        return Verdict(CODE, "raised", message, figures, evidence)
+    return Verdict(CODE, "passed", f"{found} That could be chance.", figures, evidence)
