@@ -68,8 +68,8 @@ class Lda(CalibratedClassifier):
             for z in map(residuals, row_slices(x)):
                 gram += z.T @ z
                 fourth += np.sum(np.einsum("ij,ij->i", z, z) ** 2)
-        varying = max(np.count_nonzero(scale), 1)
-        level = np.trace(gram) / varying or 1.0
+        varying = max(int(np.count_nonzero(scale)), 1)
+        level = float(np.trace(gram) / varying) or 1.0
         if self.shrinkage == "auto":
             squares = np.sum(gram**2)
             noise, distance = fourth - squares / count, squares - varying * level**2

@@ -64,8 +64,10 @@ class WaveletCoefficients(_WholeSpectra):
         require_axis(self.axis_, cohort, "WaveletCoefficients")
         bank = filter_bank(self.wavelet, self.levels)
         strides = 2 ** np.minimum(np.arange(1, self.levels + 2), self.levels)
-        # Undoing each band's shift puts the kept coefficients on one dyadic grid.
-        starts = np.arange(len(self.axis_)) - np.array(bank.centres)[:, None]
+        # Undoing each band's shift puts the kept coefficients on PyWavelets' dyadic grid.
+        starts = (
+            np.arange(len(self.axis_)) - np.array(bank.centres)[:, None] - bank.taps.shape[1] + 2
+        )
         band, point = np.nonzero(starts % strides[:, None] == 0)
         values = map_rows(
             lambda block: np.array([bank.transform(row)[band, point] for row in block]),

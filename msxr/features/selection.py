@@ -77,7 +77,7 @@ class _Elimination(Selector):
             for train, test in splits
         ])  # fmt: skip
         errors = [np.mean(guesses[:, truth == k] != k, axis=1) for k in np.unique(truth)]
-        return np.round(np.mean(errors, axis=0), 12)
+        return np.array(errors).mean(axis=0).round(12)
 
     def _eliminate(
         self, x: np.ndarray, codes: np.ndarray, counts: list[int], test: np.ndarray

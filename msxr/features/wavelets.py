@@ -138,7 +138,7 @@ class WaveletMarkers(Extractor):
         ])  # fmt: skip
         truth = np.concatenate([codes[test] for _, test in splits])
         errors = [np.mean((scores[truth == k] > 0) != k, axis=0) for k in np.unique(truth)]
-        self.validation_error_ = np.round(np.mean(errors, axis=0), 12)
+        self.validation_error_ = np.array(errors).mean(axis=0).round(12)
         return whole.columns[: self.validation_error_.argmin() + 1]
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:

@@ -37,7 +37,7 @@ class FilterBank:
             smooth, detail = (np.convolve(smooth, taps) for taps in spread)
             self.atoms.append(detail)
         self.atoms.append(smooth)
-        self.centres = [round(np.arange(len(atom)) @ atom**2) for atom in self.atoms]
+        self.centres = [round(float(np.arange(len(atom)) @ atom**2)) for atom in self.atoms]
         self.margin = len(smooth) - 1
 
     def transform(self, signal: np.ndarray) -> np.ndarray:

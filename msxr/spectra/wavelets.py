@@ -94,6 +94,9 @@ def _denoise_wavelet(
     points = block.shape[1]
     count = min(points, round(2 * _KNOTS / span) + 1) if span else 0
     knots, axis = np.linspace(0, points - 1, count), np.arange(points)
+    # An approximation coefficient is a mean around its filter's centre of mass, not of energy.
+    atom = bank.atoms[-1]
+    means_at = axis + np.average(np.arange(len(atom)), weights=atom) - bank.centres[-1]
     out, smooth = np.empty_like(block), np.empty((len(block), count))
     for row, spectrum in enumerate(block):
         # Taking off a constant first keeps a flat spectrum exactly flat.
@@ -102,7 +105,7 @@ def _denoise_wavelet(
         limit = threshold * noise_level(bank.crop(bands[0])) * float(np.sqrt(2 * np.log(points)))
         bands[:-1] -= np.clip(bands[:-1], -limit, limit)
         out[row] = bank.crop(bank.synthesise(bands)) + (0 if span else floor)
-        smooth[row] = np.interp(knots, axis, bank.crop(bands[-1])) / 2 ** (bank.levels / 2)
+        smooth[row] = np.interp(knots, means_at, bank.crop(bands[-1])) / atom.sum()
     if span:
         baselines = robust_baseline(smooth, max(2, round(span * (count - 1) / 2)))
         for spectrum, baseline in zip(out, baselines, strict=True):
