@@ -21,7 +21,7 @@ Step = TypeVar("Step", bound=Callable[..., xr.Dataset])
 Parameters = dict[str, Any]
 Resolver = Callable[[xr.Dataset, Parameters], Parameters]
 
-PILOT_SPECTRA = 32
+_PILOT_SPECTRA = 32
 
 STEPS: dict[str, Callable[..., xr.Dataset]] = {}
 """Every spectrum step, by the name that recipes call it."""
@@ -106,8 +106,8 @@ def _settle(name: str, cohort: xr.Dataset, parameters: Mapping[str, Any]) -> Par
 
 
 def spread_rows(count: int) -> np.ndarray:
-    """A bounded sample of rows that does not depend on chunking."""
-    return np.linspace(0, count - 1, min(count, PILOT_SPECTRA)).round().astype(int)
+    """A fixed sample of rows, whatever the chunks. Even spacing could hit a single class."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:_PILOT_SPECTRA])
 
 
 def spectra(cohort: xr.Dataset) -> da.Array:

@@ -1,0 +1,112 @@
+"""Measuring, and the rows of the table."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+# A child starts with its parent's peak memory, so a small process in between does the measuring.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+use = resource.getrusage(resource.RUSAGE_CHILDREN)
+memory = use.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.perf_counter() - start, use.ru_utime + use.ru_stime, memory]))
+sys.exit(code)
+"""
+
+
+class UnavailableError(Exception):
+    """A peer or a cohort is not on this machine."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    scratch: Path
+    reference: Path | None
+    samples: int
+    added: int
+    repeats: int
+    peer_python: str
+
+    def cohort(self, name: str) -> Path:
+        if self.reference is None:
+            raise UnavailableError("MSXR_REFERENCE_DATA does not name the folder of real spectra")
+        return self.reference / "data" / name
+
+    def cpu(self, work: Callable[[], object]) -> float:
+        """The least CPU time of some work in this process, after one run to warm up."""
+        times = []
+        for _ in range(self.repeats + 1):
+            start = time.process_time()
+            work()
+            times.append(time.process_time() - start)
+        return min(times[1:])
+
+    def fastest(self, *arguments: object) -> "Usage":
+        """The least of each measure over repeated runs of `python ARGUMENTS`."""
+        runs = [python(*arguments) for _ in range(self.repeats)]
+        return Usage(*(min(getattr(r, key) for r in runs) for key in ("wall", "cpu", "memory")))
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    memory: int
+
+
+def python(*arguments: object, env: Mapping[str, str] = {}, cwd: Path | None = None) -> Usage:
+    """Run Python in a process of its own, and measure it with all its children."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    return Usage(*json.loads(output_of(command, env=env, cwd=cwd)))
+
+
+def output_of(command: list[str], env: Mapping[str, str] = {}, cwd: Path | None = None) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | env, cwd=cwd)
+    if done.returncode:
+        raise RuntimeError(f"{command[-8:]} exited with {done.returncode}:\n{done.stderr}")
+    return done.stdout
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str = ""
+    peer: str = ""
+    result: str = ""
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        verdict = {None: "", True: ": met", False: ": MISSED"}[self.met]
+        return (
+            f"| {self.work} | {self.ours} | {self.peer} | {self.result} | {self.target}{verdict} |"
+        )
+
+
+def seconds(value: float) -> str:
+    return f"{value * 1e3:.3g} ms" if abs(value) < 0.9995 else f"{value:.1f} s"
+
+
+def speedup(work: str, ours: float, peer: str, theirs: Callable[[], float], target: float) -> Row:
+    """Time the peer, if it is installed, and set it beside our time."""
+    try:
+        time_taken = theirs()
+    except UnavailableError as reason:
+        return Row(work, seconds(ours), peer, f"skipped: {reason}", f"{target:g}x")
+    ratio = time_taken / ours
+    compared = f"{peer} {seconds(time_taken)}"
+    return Row(
+        work,
+        seconds(ours),
+        compared,
+        f"{ratio:.3g}x" if ratio < 999 else f"{ratio:,.0f}x",
+        f"{target:g}x",
+        bool(ratio >= target),
+    )
