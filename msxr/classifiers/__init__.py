@@ -1,5 +1,6 @@
 """Classifiers on covariates. In a recipe, each goes by its class's name in snake case."""
 
+from msxr.classifiers.blend import Blend
 from msxr.classifiers.boosting import AdaBoost
 from msxr.classifiers.centroids import ShrunkenCentroids
 from msxr.classifiers.discriminant import Lda
@@ -10,6 +11,7 @@ from msxr.classifiers.trees import DecisionTree, ExtraTrees
 
 __all__ = [
     "AdaBoost",
+    "Blend",
     "DecisionTree",
     "ExtraTrees",
     "Lasso",

@@ -10,8 +10,8 @@ from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
 from msxr.cohort.parameters import Folds, Positive, Whole
 
-_PENALTIES = np.logspace(-4, 1, 11)
-_UNTUNED_PENALTY = 0.1
+PENALTIES = np.logspace(-4, 1, 11)
+UNTUNED_PENALTY = 0.1
 _ROWS_AT_ONCE = 4096
 
 
@@ -21,7 +21,8 @@ class Ridge(Classifier):
 
     It suits many small, correlated differences. It minimises the weighted mean squared error
     plus `penalty` times the number of covariates times the squared weights. `"auto"` takes the
-    penalty with the lowest log loss in a `folds`-fold cross-validation that keeps groups together.
+    penalty with the lowest log loss in a `folds`-fold cross-validation that keeps groups together,
+    and calibrates the probabilities there. A given penalty leaves them uncalibrated.
     """
 
     penalty: Positive | Literal["auto"] = "auto"
@@ -29,22 +30,14 @@ class Ridge(Classifier):
     seed: Whole = 0
 
     def _fit(self, training: Training) -> None:
-        penalties = _PENALTIES if self.penalty == "auto" else np.array([self.penalty])
-        scores, codes = [], []
-        for train, test in training.splits(self.folds, seed=self.seed):
-            weights, intercepts, _ = ridge_path(train, penalties)
-            scores.append(_apply(test.x, weights, intercepts))
-            codes.append(test.codes)
-        self.penalty_ = _UNTUNED_PENALTY if self.penalty == "auto" else self.penalty
+        self.penalty_ = UNTUNED_PENALTY if self.penalty == "auto" else self.penalty
         self.sharpness_ = 1.0
-        if scores:
-            held_out, truth = np.concatenate(scores), np.concatenate(codes)
-            subjects = len(np.unique(training.groups))
-            fits = [fit_sharpness(held_out[:, i], truth, subjects) for i in range(len(penalties))]
-            # The strongest penalty wins a tie, as when nothing can be learned.
-            best = min(range(len(fits)), key=lambda i: (round(fits[i][1], 3), -i))
-            self.penalty_, self.sharpness_ = float(penalties[best]), fits[best][0]
-        weights, intercepts, spread = ridge_path(training, np.array([self.penalty_]))
+        splits = training.splits(self.folds, seed=self.seed) if self.penalty == "auto" else ()
+        if parts := [(path_scores(train, test.x), test.codes) for train, test in splits]:
+            scores, truth = (np.concatenate(own) for own in zip(*parts, strict=True))
+            best, self.sharpness_ = best_penalty(scores, truth, len(np.unique(training.groups)))
+            self.penalty_ = float(PENALTIES[best])
+        weights, intercepts, spread = _ridge_path(training, np.array([self.penalty_]))
         self.weights_, self.intercepts_ = weights[:, 0], intercepts[0]
         self.feature_importances_ = np.abs(self.weights_).max(axis=1) * spread
 
@@ -55,12 +48,25 @@ class Ridge(Classifier):
         return softmax(scores * self.sharpness_, axis=1)
 
 
+def path_scores(training: Training, x: np.ndarray) -> np.ndarray:
+    """Scores of `x` by spectrum, penalty and class."""
+    return _apply(x, *_ridge_path(training, PENALTIES)[:2])
+
+
+def best_penalty(scores: np.ndarray, truth: np.ndarray, subjects: int) -> tuple[int, float]:
+    """The index of the penalty whose held-out scores have the least log loss, and its sharpness."""
+    fits = [fit_sharpness(scores[:, i], truth, subjects) for i in range(len(PENALTIES))]
+    # The strongest penalty wins a tie, as when nothing can be learned.
+    best = min(range(len(fits)), key=lambda i: (round(fits[i][1], 3), -i))
+    return best, fits[best][0]
+
+
 def _apply(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
     blocks = (x[start : start + _ROWS_AT_ONCE] for start in range(0, len(x), _ROWS_AT_ONCE))
     return np.concatenate([np.tensordot(block, weights, 1) for block in blocks]) + intercepts
 
 
-def ridge_path(
+def _ridge_path(
     training: Training, penalties: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights (feature, penalty, class), intercepts (penalty, class) and each feature's spread."""

@@ -9,6 +9,7 @@ from msxr.features.bins import Bins
 from msxr.features.common_peaks import CommonPeaks
 from msxr.features.contrasts import PeakContrasts
 from msxr.features.panel import Panel
+from msxr.features.peaks_and_bins import PeaksAndBins
 from msxr.features.profiles import Points, WaveletCoefficients
 from msxr.features.selection import RecursiveSvm, SvmRfe, TopT
 from msxr.features.statistics import marker_tests
@@ -20,6 +21,7 @@ __all__ = [
     "CommonPeaks",
     "CorrectBatches",
     "Panel",
+    "PeaksAndBins",
     "PeakContrasts",
     "Points",
     "RecursiveSvm",

@@ -11,7 +11,6 @@ import xarray as xr
 from msxr.cohort import progress
 from msxr.cohort.blocks import serial_blas, sum_rows
 from msxr.cohort.columns import column
-from msxr.features.panel import Panel
 from msxr.io.opening import open_cohort
 from msxr.recipes.model import Model
 from msxr.recipes.novelty import Novelty
@@ -28,7 +27,7 @@ from msxr.validation.audits.replicates import audit_replicates
 from msxr.validation.audits.verdict import Verdict
 from msxr.validation.crossval import Outcome, cross_validate
 from msxr.validation.design import Design
-from msxr.validation.markers import marker_table
+from msxr.validation.markers import choose_panel, marker_table
 from msxr.validation.metrics import HeldOut
 from msxr.validation.tables import prediction_table
 
@@ -75,10 +74,10 @@ def conclude(study: Study) -> tuple[Result, HeldOut]:
         table = table.assign_coords(label=("sample", labels))
         # Copies count as one subject in the tests, as they do in the folds.
         by_subject = table.assign_coords(group=("sample", design.groups[design.final].astype(str)))
-        panel = Panel(size=settings.panel_size).fit(table).kept_ if settings.panel_size else []
+        panel = choose_panel(table, labels, settings.panel_size)
         searched = getattr(final.features, "searched_", None) or _width(final, table)
         markers = marker_table(
-            by_subject, final.importances(table), outcome.chosen, np.array(panel, int),
+            by_subject, final.importances(table), outcome.chosen, panel,
             settings.marker_test, searched,
         )  # fmt: skip
         sites = heights = None

@@ -11,9 +11,8 @@ import xarray as xr
 from msxr.classifiers.ridge import Ridge
 from msxr.cohort import progress
 from msxr.cohort.blocks import serial_blas, workers
-from msxr.features.panel import Panel
 from msxr.validation.design import Design, Fold
-from msxr.validation.markers import chosen_mz
+from msxr.validation.markers import choose_panel, chosen_mz
 from msxr.validation.metrics import HeldOut
 from msxr.validation.pipeline import Pipeline, Predictions, predict
 
@@ -71,8 +70,8 @@ def cross_validate(
         del table
         by_panel = None
         if panel_size:
-            panel = Panel(size=panel_size).fit(training, known)
-            by_panel = predict(Ridge().fit(panel.transform(training), known), panel.transform(test))
+            panel = choose_panel(training, known, panel_size)
+            by_panel = predict(Ridge().fit(training[:, panel], known), test[:, panel])
         return fitted.predict(test), by_panel, chosen_mz(training, fitted.importances(training))
 
     done = in_threads(fit, design.folds, fold_threads(cohort, pipeline), description)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msxr.features.panel import Panel
 from msxr.features.statistics import marker_tests
 
 _MOST_MARKERS = 1000
 _SPARSE_MODEL, _CHOSEN_FROM_DENSE = 100, 20
 _SAME_MARKER = 0.003
-_SAME_PEAK, _SAME_PEAK_CORRELATION = 0.01, 0.6
+_SAME_PEAK, _SAME_PEAK_CORRELATION = 0.01, 0.7
 _SLICES = ("bin", "point")  # Kinds that cut one peak into several covariates.
 _ROWS_FOR_CORRELATION = 1000
 
@@ -37,6 +38,16 @@ def marker_table(
     return markers[order.split()].reset_index(drop=True)
 
 
+def choose_panel(table: xr.DataArray, labels: np.ndarray, size: int) -> np.ndarray:
+    """Columns for a panel: peaks where the table has them, since an assay can measure those."""
+    peaks = np.flatnonzero(~np.isin(table["feature_kind"].values, _SLICES))
+    if not size:
+        return np.empty(0, int)
+    if not 0 < len(peaks) < table.sizes["feature"]:
+        return Panel(size=size).fit(table, labels).kept_
+    return peaks[Panel(size=size).fit(table.isel(feature=peaks), labels).kept_]
+
+
 def chosen_mz(table: xr.DataArray, importances: np.ndarray) -> np.ndarray:
     """The markers that a fit chose: all it uses, or the top of a model that uses very many."""
     used = np.argsort(-importances, kind="stable")[: np.count_nonzero(importances)]
@@ -57,7 +68,8 @@ def _distinct(
     free, kept = sliced.copy(), np.isin(np.arange(len(mz)), keep)
     free[keep] = False
     columns, totals = [], []
-    for j in order[np.argsort(~kept[order], kind="stable")]:
+    # Peaks go first, since a peak names a marker's m/z better than a slice of it does.
+    for j in order[np.argsort(sliced[order] & ~kept[order], kind="stable")]:
         if sliced[j] and not (free[j] or kept[j]):
             continue
         free[j] = False

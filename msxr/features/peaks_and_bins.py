@@ -1,0 +1,53 @@
+"""The covariates of the default recipe."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msxr.cohort.parameters import NonNegative, Positive
+from msxr.cohort.variables import require_peaks
+from msxr.errors import DataError
+from msxr.features.base import Extractor, covariate_table
+from msxr.features.bins import Bins
+from msxr.features.common_peaks import CommonPeaks
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class PeaksAndBins(Extractor):
+    """Pooled common peaks side by side with log-spaced bins. Reads no label.
+
+    Peaks give markers an exact m/z; bins keep the shoulders and broad humps that peaks miss, and
+    stand alone if no site is found. `threshold` is that of `CommonPeaks`, `width_ppm` that of
+    `Bins`. Learned: `peaks_` (or None) and `bins_`.
+    """
+
+    threshold: NonNegative = 0.1
+    width_ppm: Positive = 2000.0
+
+    @property
+    def reads_labels(self) -> bool:
+        return False
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("intensity", "peak_mz", "peak_height")
+
+    def expected_features(self, mz: np.ndarray) -> int:
+        return Bins(width_ppm=self.width_ppm).expected_features(mz) * 5 // 4
+
+    def _require(self, cohort: xr.Dataset) -> None:
+        require_peaks(cohort, "PeaksAndBins")
+
+    def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
+        self.bins_ = Bins(width_ppm=self.width_ppm).fit(cohort)
+        try:
+            self.peaks_: CommonPeaks | None = CommonPeaks(threshold=self.threshold).fit(cohort)
+        except DataError:
+            self.peaks_ = None
+
+    def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
+        parts = [step.transform(cohort) for step in (self.peaks_, self.bins_) if step is not None]
+        mz, kinds = (np.hstack([p[name] for p in parts]) for name in ("feature_mz", "feature_kind"))
+        return covariate_table(np.hstack([part.values for part in parts]), cohort, mz, kinds)
