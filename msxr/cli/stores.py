@@ -1,6 +1,202 @@
 """Commands that write, check and export stores."""
 
+from collections import Counter
+from typing import Annotated, Any
 
-def convert() -> None: ...
-def check() -> None: ...
-def export() -> None: ...
+from typer import Argument, Option
+
+from msxr.cli import options
+from msxr.cli.console import print_json, running
+from msxr.errors import DataError, UsageError, listing
+
+
+def convert(
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Files, folders or archives of spectra.")
+    ],
+    output: Annotated[str, Option("--output", "-o", metavar="STORE", help="The store to write.")],
+    sheet: options.Sheet = None,
+    label: options.Label = None,
+    group: options.Group = None,
+    batch: options.Batch = None,
+    mz_range: options.MzRange = None,
+    skip_bad: Annotated[
+        bool, Option("--skip-bad", help="Leave out files that cannot be read, and record them.")
+    ] = False,
+    columns: Annotated[
+        str | None,
+        Option(metavar="MZ,INTENSITY", help="Columns of text files, by header or number from 1."),
+    ] = None,
+    centroided: Annotated[
+        bool | None,
+        Option("--centroided/--profile", help="What the files hold. Default: detect it."),
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="Decimal mark of text files: '.' or ','.")
+    ] = None,
+    append: Annotated[bool, Option("--append", help="Add to an existing store.")] = False,
+    id_prefix: Annotated[
+        str, Option(metavar="TEXT", help="Put this before each new sample id.")
+    ] = "",
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Read raw spectra into a store.
+
+    With no sheet, the names of sub-folders are the labels. If it is interrupted, run it again and
+    it goes on.
+
+    Example: msxr convert spectra/ --sheet samples.csv --group patient -o study.zarr
+    """
+    with running(quiet=quiet, workers=workers):
+        from msxr.io.convert import convert
+
+        cohort = convert(
+            sources,
+            output,
+            sheet=sheet,
+            label=label,
+            group=group,
+            batch=batch,
+            mz_range=options.parse_mz_range(mz_range),
+            skip_bad=skip_bad,
+            columns=_parse_columns(columns),
+            centroided=centroided,
+            decimal=decimal,
+            append=append,
+            id_prefix=id_prefix,
+            force=force,
+        )
+        _describe(cohort, output, json, quiet)
+
+
+def sheet(
+    store: options.Store,
+    file: Annotated[str, Argument(metavar="SHEET", help="Sample sheet: CSV, TSV or xlsx.")],
+    label: options.Label = None,
+    group: options.Group = None,
+    batch: options.Batch = None,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Replace a store's sample sheet, without converting again.
+
+    Example: msxr sheet study.zarr corrected.xlsx --label diagnosis
+    """
+    with running(quiet=quiet):
+        from msxr.io.updating import replace_sheet
+
+        cohort = replace_sheet(store, file, label=label, group=group, batch=batch)
+        _describe(cohort, store, json, quiet)
+
+
+def check(
+    store: options.Store,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Read every chunk of a store, and name the samples that are damaged.
+
+    Exits with 1 if there is any damage.
+
+    Example: msxr check study.zarr
+    """
+    with running(quiet=quiet, workers=workers, scheduler=scheduler):
+        from msxr.io.store import check_store
+
+        report = check_store(store)
+        affected = {sample for problem in report["problems"] for sample in problem["samples"]}
+        if json:
+            print_json(report)
+        elif report["ok"] and not quiet:
+            print(f"{store} is sound: {report['samples']:,} spectra, {report['chunks']:,} chunks.")
+        else:
+            for problem in report["problems"]:
+                names = problem["samples"]
+                most = 8 if len(names) == report["samples"] > 1024 else len(names)
+                print(problem["message"] + (f": {listing(names, most)}" if names else ""))
+        if not report["ok"]:
+            raise DataError(
+                f"{store} is damaged; {len(affected):,} of {report['samples']:,} spectra are "
+                "affected. Restore it from a copy, or convert the files again."
+            )
+
+
+def export(
+    store: options.Store,
+    output: Annotated[
+        str, Option("--output", "-o", metavar="FILE", help="Ends in .mzML, .csv, .parquet or .nc.")
+    ],
+    what: Annotated[
+        str | None,
+        Option(metavar="KIND", help="spectra, peaks or covariates. Default: the first there is."),
+    ] = None,
+    model: Annotated[
+        str | None, Option("--model", metavar="MODEL", help="Export this model's covariates.")
+    ] = None,
+    recipe: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="Export this recipe's covariates, fitted on all spectra."),
+    ] = None,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write spectra, peaks or covariates for other tools.
+
+    The ending chooses the format: mzML for spectra or peaks, CSV for those or covariates, Parquet
+    for covariates, and netCDF (.nc) for the whole cohort.
+
+    Example: msxr export peaks.zarr --what peaks -o peaks.csv
+    """
+    with running(quiet=quiet, workers=workers, scheduler=scheduler):
+        from msxr.io.export import check_export, export
+        from msxr.io.store import open_store
+
+        fitted = model is not None or recipe is not None
+        if fitted and what not in (None, "covariates"):
+            raise UsageError(f"--model and --recipe give covariates. Drop them, or --what {what}.")
+        if settings and recipe is None:
+            raise UsageError("--set changes a recipe. Name one with --recipe.")
+        kind: Any = "covariates" if fitted else what
+        check_export(output, what=kind, force=force)
+        cohort = open_store(store)
+        if fitted:
+            from msxr.recipes.covariates import covariates_of
+
+            table = covariates_of(cohort, model=model, recipe=recipe, settings=settings)
+            export(table, output, what=kind, force=force)
+        else:
+            export(cohort, output, what=kind, force=force)
+        if not quiet:
+            print(f"Wrote {output}.")
+
+
+def _parse_columns(text: str | None) -> tuple[str | int, str | int] | None:
+    if text is None:
+        return None
+    names = [int(name) if name.strip().isdecimal() else name.strip() for name in text.split(",")]
+    if len(names) != 2:
+        raise UsageError(f"--columns {text}: name the m/z and the intensity column, as in 2,3.")
+    return names[0], names[1]  # type: ignore[return-value]
+
+
+def _describe(cohort: Any, path: str, json: bool, quiet: bool) -> None:
+    from msxr.cohort.columns import column
+
+    mz, count = cohort["mz"].values, cohort.sizes["sample"]
+    classes = dict(sorted(Counter(filter(None, column(cohort, "label"))).items()))
+    if json:
+        done = cohort.attrs["history"][-1]["parameters"]
+        print_json({"store": path, "samples": count, "points": len(mz), "classes": classes, **done})
+    elif not quiet:
+        kind = f"spectra of {len(mz):,} points" if "intensity" in cohort else "peak lists"
+        print(f"{path}: {count:,} {kind}, m/z {mz[0]:,.6g} to {mz[-1]:,.6g}.")
+        if classes:
+            print(f"Labels: {listing(f'{name} ({size:,})' for name, size in classes.items())}.")

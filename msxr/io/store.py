@@ -217,46 +217,52 @@ class _BlockReader:
     history: list[dict[str, Any]] = field(repr=False)
 
     def __call__(self, index: tuple[int, ...]) -> np.ndarray:
+        rows = self.array.rows(index[0])
+        # The store can be swapped at any moment, and the new one's chunks pass their checksums.
+        while True:
+            stamp = _stamp(self.root)
+            array = self.array if stamp == self.stamp else self._successor()
+            first, last = rows.start // array.chunk[0], (rows.stop - 1) // array.chunk[0]
+            parts = [self._read(array, block, stamp) for block in range(first, last + 1)]
+            if stamp == _stamp(self.root):
+                break
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        start = rows.start - first * array.chunk[0]
+        used = (slice(start, start + rows.stop - rows.start), *map(slice, self.array.shape[1:]))
+        return np.ascontiguousarray(values[used])
+
+    def _read(self, array: Array, block: int, stamp: tuple[int, int] | None) -> Any:
         try:
-            values = self.array.read(self.root, index[0])
+            return array.read(self.root, block)
         except DamageError as error:
-            self._refuse_another_store()
+            if stamp != _stamp(self.root):
+                return None
             ids = read_layout(self.root)[1]["sample"].read_all(self.root)
             raise DataError(
                 f"{self.root} is damaged: {error}. It holds the samples "
-                f"{listing(ids[self.array.rows(index[0])])}. `msxr check` lists all damage. "
-                f"{_REMEDY}"
+                f"{listing(ids[array.rows(block)])}. `msxr check` lists all damage. {_REMEDY}"
             ) from None
-        self._refuse_another_store()
-        return values
 
-    def _refuse_another_store(self) -> None:
-        """Chunks of a store that has taken this one's place would pass their checksums."""
-        if _stamp(self.root) == self.stamp:
-            return
+    def _successor(self) -> Array:
+        """The array in the store that is there now, if that still has the same first rows."""
         attrs, arrays = read_layout(self.root)
         before, after = attrs["history"][: len(self.history)], attrs["history"][len(self.history) :]
-        updated = before == self.history and after and all(s["step"] in UPDATES for s in after)
-        if not updated or arrays[self.array.name].chunk != self.array.chunk:
+        if before != self.history or not after or any(s["step"] not in UPDATES for s in after):
             raise DataError(f"{self.root} was replaced after it was opened. Open it again.")
+        return arrays[self.array.name]
 
     def __dask_tokenize__(self) -> tuple[Any, ...]:
         return self.root, self.array.name, self.array.shape, self.stamp, self.history
 
 
 def _lazy(reader: _BlockReader) -> da.Array:
+    """A blockwise layer, which dask fuses with the steps that follow."""
     array = reader.array
-    return lazy_blocks(reader, array.name, array.shape, array.chunk[0], array.dtype)
-
-
-def lazy_blocks(read: Any, name: str, shape: tuple[int, ...], rows: int, dtype: Any) -> da.Array:
-    """An array whose block `i` is `read((i, 0, ...))`, as a layer that later steps fuse with."""
-    sizes = da.core.normalize_chunks((rows, *shape[1:]), shape)
-    axes = tuple(range(len(shape)))
+    sizes = da.core.normalize_chunks((array.chunk[0], *array.shape[1:]), array.shape)
+    axes = tuple(range(len(sizes)))
     return da.blockwise(
-        read, axes, ArrayBlockIdDep(sizes), axes,
-        name=f"read-{name}-{tokenize(read)}",
-        meta=np.empty((0,) * len(shape), dtype), align_arrays=False,
+        reader, axes, ArrayBlockIdDep(sizes), axes, name=f"read-{array.name}-{tokenize(reader)}",
+        meta=np.empty((0,) * len(axes), array.dtype), align_arrays=False,
     )  # fmt: skip
 
 

@@ -46,7 +46,7 @@ def write_store(
     variables = {str(name): _storable(name, item) for name, item in cohort.variables.items()}
     large = {n: v for n, v in variables.items() if v.ndim > 1 and v.dims[0] == "sample" and v.size}
     rows = _rows_per_chunk(large, cohort.sizes["sample"], base)
-    arrays = [_chunked(name, variable, rows) for name, variable in large.items()]
+    arrays = [_chunked(name, variable, rows, base) for name, variable in large.items()]
     root.mkdir()
     for array in arrays:
         (root / array.name).mkdir()
@@ -71,7 +71,7 @@ def write_store(
         arrays = [_narrowed(array, max(1, *widths)) for array in arrays]
     for name, variable in variables.items():
         if name not in large:
-            whole = np.asarray(values[name] if name in values else variable.data)
+            whole = np.asarray(values.get(name, variable.data))
             dims = tuple(map(str, variable.dims))
             arrays.append(chunks.write_whole(root, name, dims, _textual(whole), variable.attrs))
     chunks.write_group(root, attrs, arrays)
@@ -140,10 +140,12 @@ def _rows_per_chunk(large: Mapping[str, xr.Variable], count: int, base: Base | N
     return sizes[0] if fair else ideal
 
 
-def _chunked(name: str, variable: xr.Variable, rows: int) -> Array:
+def _chunked(name: str, variable: xr.Variable, rows: int, base: Base | None) -> Array:
     dtype = variable.dtype if variable.dtype.kind in "biuf" else np.dtype(object)
     dims, shape = tuple(map(str, variable.dims)), variable.shape
-    return Array(name, dims, shape, (rows, *shape[1:]), dtype, variable.attrs)
+    old = base.arrays.get(name) if base else None
+    room = map(max, shape[1:], old.chunk[1:]) if old else shape[1:]
+    return Array(name, dims, shape, (rows, *room), dtype, variable.attrs)
 
 
 def _narrowed(array: Array, peaks: int) -> Array:

@@ -1,0 +1,86 @@
+"""Sample ids and labels from the paths of raw files."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+from typing import Any
+
+_OF_FORMAT = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|asc|xy|mzml|mzxml|imzml|xml|msd|peaks))?(\.(gz|bz2|xz))?$", re.I
+)
+_ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.(gz|bz2|xz))?)$", re.IGNORECASE)
+# Bruker's <sample>/0_<spot>/<run>/1SLin/fid; any of the folders can be absent.
+_BRUKER = re.compile(
+    r"(?P<above>.*?)(?P<spot>/\d+_[A-Z]+\d+[^/]*)?(?P<run>/\d+(?=/1S))?(?P<mode>/1S\w+)?/fid[^/]*",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def sample_ids(spectra: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The shortest form of name that tells all the spectra apart.
+
+    >>> sample_ids([{"source": "case/007.csv.gz"}, {"source": "control/E1.txt"}])
+    ['007', 'E1']
+    >>> sample_ids([{"source": "case/1.csv"}, {"source": "control/1.csv"}])
+    ['case/1', 'control/1']
+    """
+    sizes = Counter(spectrum["source"] for spectrum in spectra)
+    numbers: Counter[str] = Counter()
+    forms = []
+    for spectrum in spectra:
+        source = spectrum["source"]
+        numbers[source] += 1
+        own = _forms(source)
+        inner = str(spectrum.get("id", numbers[source]))
+        if sizes[source] > 1 or spectrum.get("format") == "table":
+            forms.append([inner, *(f"{form}/{inner}" for form in own)])
+        else:
+            forms.append([own[0], *own])
+    levels = list(zip(*forms, strict=True))
+    names = max(levels, key=lambda level: len(set(level)))
+    return _numbered(names)
+
+
+def folder_labels(sources: Sequence[str]) -> list[str]:
+    """The first folder in which the paths differ, or else the last that they share.
+
+    >>> folder_labels(["study/case/a.csv", "study/control/old/b.csv", "study/c.csv"])
+    ['case', 'control', '']
+    """
+    paths = [_folders(source) for source in sources]
+    level = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*paths, strict=False))))
+    if all(len(path) == level for path in paths):
+        level -= 1
+    return [_ARCHIVE.sub("", path[level]) if 0 <= level < len(path) else "" for path in paths]
+
+
+def _forms(source: str) -> list[str]:
+    """Four ever longer names for a file."""
+    if bruker := _BRUKER.fullmatch(f"/{source}"):
+        above, spot, run = (bruker[part] or "" for part in ("above", "spot", "run"))
+        sample = above.rpartition("/")[2] + spot
+        forms = [sample, sample + run, above + spot + run, source]
+    else:
+        path = _OF_FORMAT.sub("", source, count=1)
+        forms = [path.rpartition("/")[2], path, source, source]
+    return [form.lstrip("/") or source for form in forms]
+
+
+def _folders(source: str) -> list[str]:
+    bruker = _BRUKER.fullmatch(f"/{source}")
+    if bruker and (bruker["spot"] or bruker["mode"]):
+        return bruker["above"].split("/")[1:]
+    return source.split("/")[: -2 if bruker else -1]
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    taken, counts, unique = set(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        own = name
+        while counts[name] > 1 and (own := f"{name}#{counts[name]}") in taken:
+            counts[name] += 1
+        taken.add(own)
+        unique.append(own)
+    return unique
