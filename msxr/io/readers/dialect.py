@@ -179,9 +179,9 @@ def _spectra_in_columns(
             break
         first = seen.pop()
     header, at = _header(seen, delimiter, len(cells))
-    if header and not _is_header(header):
-        if any(map(headings.is_sheet_word, header)) and not any(map(headings.is_intensity, header)):
-            return None
+    of_points = header and (_is_header(header) or any(map(headings.is_intensity, header)))
+    if header and not of_points and any(map(headings.is_sheet_word, header)):
+        return None
     notes = []
     for line in seen[at + 1 :]:
         row = split(line.text, delimiter)
@@ -233,8 +233,8 @@ def _spectra_in_rows(
     if not rows:
         raise DataError(f"line {line.number} holds m/z values, and no spectrum follows it.")
     corner = split(rows[0].text, delimiter)[0]
-    if texts == cells[:1] and is_number(corner) and not headings.is_sheet_word(cells[0]):
-        # Numbers along both edges: the longer edge is the m/z axis.
-        if len(_following(data, line, len(masses))) == len(masses):
-            return None
+    # With numbers along both edges, the longer edge is the m/z axis.
+    both = texts == cells[:1] and is_number(corner) and not headings.is_sheet_word(cells[0])
+    if both and len(_following(data, line, len(masses))) == len(masses):
+        return None
     return Table(delimiter, rows[0], cells, seen, spectra_in_rows=True)

@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-
 from msxr.errors import DataError, listing
 from msxr.io.readers import archives, limits
 from msxr.io.readers.bruker import HEADER_NAMES

@@ -110,16 +110,11 @@ class Entry:
 
     def load(self) -> bytes:
         """All the decompressed bytes."""
-        pieces, total = [], self.size
+        limits.check_loaded(self.size)
+        pieces, total = [], 0
         with self.open() as stream:
-            if total <= limits.MAX_LOADED_BYTES:
-                total = 0
-                while total <= limits.MAX_LOADED_BYTES and (piece := stream.read(2**22)):
-                    pieces.append(piece)
-                    total += len(piece)
-        if total > limits.MAX_LOADED_BYTES:
-            raise DataError(
-                f"it is past the limit of {limits.MAX_LOADED_BYTES:,} bytes for a file that is "
-                "read whole. Split it, or export it as mzML."
-            )
+            while piece := stream.read(2**20):
+                pieces.append(piece)
+                total += len(piece)
+                limits.check_loaded(total)
         return b"".join(pieces)

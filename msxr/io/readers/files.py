@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,20 @@ import numpy as np
 from msxr.errors import DataError, UsageError
 from msxr.io.readers import limits
 from msxr.io.readers.bruker import read_bruker
+from msxr.io.readers.ciphergen import read_ciphergen
 from msxr.io.readers.entries import Entry
+from msxr.io.readers.imzml import read_imzml
+from msxr.io.readers.msd import read_msd
+from msxr.io.readers.mzml import read_mzml
+from msxr.io.readers.mzxml import read_mzxml
 from msxr.io.readers.spacing import is_peak_list
 from msxr.io.readers.spectrum import ReadOptions, Spectrum
 from msxr.io.readers.text import read_text
+
+_READERS = {"ciphergen": read_ciphergen, "msd": read_msd, "mzml": read_mzml, "mzxml": read_mzxml}
+_READERS_OF_PAIRS = {"bruker": read_bruker, "imzml": read_imzml}
+# Stores hold float32, which ends soon after.
+_LARGEST = 1e38
 
 
 @dataclass(frozen=True)
@@ -44,12 +55,14 @@ class SpectrumFile:
     def read(self, options: ReadOptions) -> Iterator[Spectrum]:
         """Yield its spectra. Every error begins with the file's name."""
         try:
-            count = 0
-            for spectrum in self._parse(options):
-                count += 1
-                yield self._finish(spectrum, options)
-            if not count:
+            spectra = (self._finish(spectrum, options) for spectrum in self._parse(options))
+            first = list(islice(spectra, 2))
+            if not first:
                 raise DataError("it holds no spectrum. Export it again, or leave it out.")
+            if len(first) == 1 and self.kind != "text":  # A table's ids are the user's own.
+                first[0].metadata.pop("id", None)
+            yield from first
+            yield from spectra
         except (DataError, UsageError) as error:
             raise type(error)(f"{self.name}: {error}") from error.__cause__
 
@@ -58,33 +71,40 @@ class SpectrumFile:
             raise DataError(self.problem)
         if self.kind == "text":
             return read_text(self.entry, options)
-        for option in ("columns", "decimal"):
-            if getattr(options, option) is not None:
-                raise UsageError(
-                    f"{option} applies only to text, and this is {self.kind}. Drop it."
-                )
+        if options.columns or options.decimal:
+            option = "--columns" if options.columns else "--decimal"
+            raise UsageError(f"{option} applies only to text, and this is {self.kind}. Drop it.")
         if self.kind in ("bruker", "ciphergen") and options.centroided:
-            raise UsageError(
-                f"centroided does not apply: {self.kind} files hold profiles. Drop it."
-            )
-        return read_bruker(self.entry, self.companion)
+            raise UsageError(f"--centroided does not apply to {self.kind} profiles. Drop it.")
+        if self.kind in _READERS_OF_PAIRS:
+            return _READERS_OF_PAIRS[self.kind](self.entry, self.companion)
+        return _READERS[self.kind](self.entry)
 
     def _finish(self, spectrum: Spectrum, options: ReadOptions) -> Spectrum:
-        mz, intensity = spectrum.mz, spectrum.intensity
-        known = {
-            key: value for key, value in spectrum.metadata.items() if value not in (None, "", {})
-        }
+        known = {key: item for key, item in spectrum.metadata.items() if item not in (None, "", {})}
         metadata = {"source": self.name, "ms_level": 1, "flags": [], **known}
-        limits.check_points(mz.size)
-        if self.kind != "bruker" and not (
-            np.abs(mz).max(initial=0) < 1e30 > np.abs(intensity).max(initial=0)
-        ):
-            which = f"spectrum '{metadata['id']}'" if "id" in metadata else "it"
-            raise DataError(f"{which} holds NaN, infinity or numbers past 1e30. Export it again.")
+        _check_points(spectrum)
+        mz = np.ascontiguousarray(spectrum.mz, dtype=np.float64)
         if not mz.size:
             metadata["flags"] = [*metadata["flags"], "empty"]
         if options.centroided is not None:
             metadata["centroided"] = options.centroided
         elif "centroided" not in metadata:
             metadata["centroided"] = bool(mz.size) and is_peak_list(mz)
-        return Spectrum(mz, intensity, metadata)
+        return Spectrum(mz, spectrum.intensity, metadata)
+
+
+def _check_points(spectrum: Spectrum) -> None:
+    mz, intensity = spectrum.mz, spectrum.intensity
+    which = f"spectrum '{spectrum.metadata['id']}'" if "id" in spectrum.metadata else "it"
+    limits.check_points(mz.size)
+    if mz.size != intensity.size:
+        raise DataError(
+            f"{which} has {mz.size:,} m/z values and {intensity.size:,} intensities. "
+            "Export it again."
+        )
+    for values in (mz, intensity):
+        if not -_LARGEST < float(values.min(initial=0)) <= float(values.max(initial=0)) < _LARGEST:
+            raise DataError(
+                f"{which} holds NaN, infinity or a number past {_LARGEST:g}. Export it again."
+            )

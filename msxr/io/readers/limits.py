@@ -27,3 +27,11 @@ def check_unpacked(unpacked: int, packed: int) -> None:
             f"its decompressed size is past the limit of {limit:,} bytes for {packed:,} "
             "compressed bytes. If the file is sound, unpack it yourself."
         )
+
+
+def check_loaded(size: int) -> None:
+    if size > MAX_LOADED_BYTES:
+        raise DataError(
+            f"it is past the limit of {MAX_LOADED_BYTES:,} bytes for a file that is read whole. "
+            "Split it, or export it as mzML."
+        )

@@ -15,8 +15,8 @@ class Spectrum:
 
     `mz` is float64, and read-only where spectra share it. `metadata` always has `source`,
     `format`, `centroided`, `ms_level` and `flags`. Where the file tells, it also has `id` (within
-    a file of several spectra), `instrument`, `plate`, `spot`, `acquired`, `mode`, `polarity`,
-    `calibration` and `columns` (text that the file attaches to the spectrum, by name).
+    a file of several spectra), `title`, `instrument`, `plate`, `spot`, `acquired`, `mode`,
+    `polarity`, `calibration` and `columns` (text that the file attaches to the spectrum, by name).
     """
 
     mz: np.ndarray

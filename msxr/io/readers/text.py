@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-
 from itertools import islice
 from typing import Any
 

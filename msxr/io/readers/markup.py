@@ -1,0 +1,87 @@
+"""XML within limits: well formed, not too deep, and with no entities to expand."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from msxr.errors import DataError
+from msxr.io.readers import limits
+from msxr.io.readers.entries import Entry
+
+# The most points as base64 of float64 pairs, with room for line breaks.
+_BYTES_PER_POINT = 24
+
+
+def read_xml(entry: Entry, until: str | None = None) -> Element:
+    """Check the whole file, and return its tree without namespaces, up to a tag `until`."""
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    opened: list[Element] = []
+    depth, building, last_tag = 0, True, 0
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth, building, last_tag
+        depth, last_tag = depth + 1, parser.CurrentByteIndex
+        if depth > limits.MAX_XML_DEPTH:
+            raise DataError(f"its XML is nested past the limit of {limits.MAX_XML_DEPTH} levels.")
+        if building:
+            opened.append(builder.start(name.rpartition(":")[2], attributes))
+            if opened[-1].tag == until:
+                building, parser.CharacterDataHandler = False, None
+
+    def end(name: str) -> None:
+        nonlocal depth, last_tag
+        depth, last_tag = depth - 1, parser.CurrentByteIndex
+        if building:
+            builder.end(name.rpartition(":")[2])
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise DataError(
+            f"line {parser.CurrentLineNumber} declares the XML entity '{name}', and entities are "
+            "never expanded. Export the file again."
+        )
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    parser.buffer_text = True
+    total = 0
+    with entry.open() as stream:
+        try:
+            while piece := stream.read(2**20):
+                parser.Parse(piece)
+                total += len(piece)
+                limits.check_points((total - last_tag) / _BYTES_PER_POINT)
+                if building:
+                    limits.check_loaded(total)
+            parser.Parse(b"", True)
+        except DataError:
+            raise
+        except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: encodings.
+            raise DataError(
+                f"its XML is damaged or cut short ({error}). Copy or export it again."
+            ) from error
+    return opened[0]
+
+
+def prepare_pyteomics() -> None:
+    """Call before importing pyteomics, whose import warns about a writer that we never use."""
+    warnings.filterwarnings("ignore", message="hdf5plugin is missing", module="psims")
+
+
+@contextmanager
+def pyteomics_errors() -> Iterator[None]:
+    """pyteomics meets a missing or malformed attribute with whatever error Python raises."""
+    from pyteomics.auxiliary import PyteomicsError
+
+    try:
+        yield
+    except DataError:
+        raise
+    except (
+        PyteomicsError, SyntaxError, LookupError, ValueError, TypeError, AttributeError,
+        RecursionError,
+    ) as error:  # fmt: skip
+        raise DataError(
+            f"it breaks its format's rules ({type(error).__name__}: {error}). Export it again."
+        ) from error
