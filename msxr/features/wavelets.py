@@ -17,7 +17,7 @@ from msxr.features.profiles import require_axis
 from msxr.kernels.bhattacharyya import distance_alone, select_forward
 from msxr.kernels.folds import inner_splits
 from msxr.kernels.jit import operand
-from msxr.kernels.moments import Moments
+from msxr.kernels.moments import Moments, reciprocal
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level, tally_band
 from msxr.spectra.wavelets import Levels
 
@@ -34,9 +34,10 @@ class WaveletMarkers(Extractor):
     A detail coefficient of `voting_levels` (all by default) survives if it clears its band's
     minimax threshold in at least the share `1 - alpha` of the spectra. Of the `candidates`
     survivors that do best alone, forward selection by the Bhattacharyya distance keeps
-    `coefficients`; `"auto"` is the first maximum, up to 20, of the balanced accuracy over `folds`
-    inner folds. `ridge` steadies the covariances of these nearly collinear values. Each kept
-    coefficient gives the point of its window with the smallest t-test p-value.
+    `coefficients`; `"auto"` is the number, up to 20, with the best balanced accuracy over `folds`
+    inner folds, and the widest margin on a tie. `ridge` steadies the covariances of these nearly
+    collinear values. Each kept coefficient gives the point of its window with the smallest t-test
+    p-value.
 
     Learned: `mz_` and `p_` of the markers; `votes_` (level by m/z) and the number of `survivors_`;
     per kept coefficient `levels_`, `windows_`, `coefficient_mz_` and the marker it led to,
@@ -139,7 +140,10 @@ class WaveletMarkers(Extractor):
         truth = np.concatenate([codes[test] for _, test in splits])
         errors = [np.mean((scores[truth == k] > 0) != k, axis=0) for k in np.unique(truth)]
         self.validation_error_ = np.array(errors).mean(axis=0).round(12)
-        return whole.columns[: self.validation_error_.argmin() + 1]
+        # Accuracy stops at 100% long before a wider margin stops helping on new spectra.
+        signed = scores * (2 * truth[:, None] - 1)
+        margin = signed.mean(axis=0) * reciprocal(signed.std(axis=0))
+        return whole.columns[: np.lexsort((-margin, self.validation_error_))[0] + 1]
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
         require_axis(self.axis_, cohort, "WaveletMarkers")

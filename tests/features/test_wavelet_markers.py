@@ -49,7 +49,7 @@ def test_votes_and_p_values_equal_the_plain_computation():
     x = step.transform(cohort).values.astype(float)
     assert_array_equal(x, cohort["intensity"].sel(mz=step.mz_))
     assert_allclose(step.p_, stats.ttest_ind(x[::2], x[1::2]).pvalue, rtol=1e-6)
-    assert len(step.levels_) == step.validation_error_.argmin() + 1
+    assert step.validation_error_[len(step.levels_) - 1] == step.validation_error_.min()
 
 
 def test_chunking_changes_nothing():

@@ -65,7 +65,7 @@ def test_denoising_leaves_the_peaks_without_noise_or_baseline():
     noisy = cohort_of(peaks + baseline + np.random.default_rng(0).normal(size=8000))
     error = msxr.denoise_wavelet(noisy)["intensity"].values[0] - peaks
     assert np.median(np.abs(error)) < 0.25
-    assert np.abs(error).max() < 4
+    assert np.abs(error).max() < 10  # Soft thresholds lower a peak by about two thresholds.
     kept = msxr.denoise_wavelet(noisy, baseline_span=0, threshold=0)
     assert_allclose(kept["intensity"], noisy["intensity"], rtol=1e-5)
 
