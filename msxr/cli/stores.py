@@ -169,22 +169,22 @@ def export(
         cohort = open_store(store)
         if fitted:
             from msxr.recipes.covariates import covariates_of
+            from msxr.recipes.overrides import parse_settings
 
-            table = covariates_of(cohort, model=model, recipe=recipe, settings=settings)
-            export(table, output, what=kind, force=force)
-        else:
-            export(cohort, output, what=kind, force=force)
+            changes = parse_settings(settings) if settings else None
+            table = covariates_of(cohort, model=model, recipe=recipe, settings=changes)
+        export(table if fitted else cohort, output, what=kind, force=force)
         if not quiet:
             print(f"Wrote {output}.")
 
 
-def _parse_columns(text: str | None) -> tuple[str | int, str | int] | None:
+def _parse_columns(text: str | None) -> tuple[str, str] | None:
     if text is None:
         return None
-    names = [int(name) if name.strip().isdecimal() else name.strip() for name in text.split(",")]
+    names = [name.strip() for name in text.split(",")]
     if len(names) != 2:
         raise UsageError(f"--columns {text}: name the m/z and the intensity column, as in 2,3.")
-    return names[0], names[1]  # type: ignore[return-value]
+    return names[0], names[1]
 
 
 def _describe(cohort: Any, path: str, json: bool, quiet: bool) -> None:

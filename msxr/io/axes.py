@@ -113,7 +113,7 @@ def _leader(spectra: Sequence[Parsed], inside: np.ndarray) -> Parsed:
 def _warn_of_ranges(ids: Sequence[str], lows: np.ndarray, highs: np.ndarray, slack: float) -> None:
     typical = np.lexsort((lows, highs))[len(ids) // 2]
     distance = np.maximum(abs(lows - lows[typical]), abs(highs - highs[typical]))
-    odd = np.flatnonzero(distance >= min(slack, distance.max()))
+    odd = np.flatnonzero(distance >= min(slack, distance.max())).tolist()
     named = listing(f"{ids[row]} ({lows[row]:.6g} to {highs[row]:.6g})" for row in odd)
     shared = f"--mz-range {np.ceil(lows.max()):.0f}:{np.floor(highs.min()):.0f}"
     remedy = f"keep what all share with {shared}" if lows.max() < highs.min() else "split the study"

@@ -12,7 +12,7 @@ from xarray.core import indexing
 class CohortBackend(BackendEntrypoint):
     description = "Open MALDI- and SELDI-TOF spectra, or an msxr store, as a cohort"
 
-    def open_dataset(  # type: ignore[override]
+    def open_dataset(
         self,
         filename_or_obj: Any,
         *,

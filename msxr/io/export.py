@@ -227,5 +227,11 @@ def _netcdf(data: xr.Dataset, path: Path) -> None:
     # netCDF has no nested attributes, and its list of coordinates is split at spaces.
     attrs = {k: v if isinstance(v, str) else json.dumps(plain(v)) for k, v in data.attrs.items()}
     spaced = [name for name in data.coords if len(str(name).split()) > 1]
-    flat = data.reset_coords(spaced).drop_encoding().assign_attrs(attrs, creator=_CREATOR)
+    texts = {n: v.compute() for n, v in data.variables.items() if v.chunks and v.dtype == object}
+    flat = (
+        data.assign(texts)
+        .reset_coords(spaced)
+        .drop_encoding()
+        .assign_attrs(attrs, creator=_CREATOR)
+    )
     compute(flat.to_netcdf(path, engine="h5netcdf", compute=False), description="Exporting")

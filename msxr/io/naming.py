@@ -32,9 +32,12 @@ def sample_ids(spectra: Sequence[Mapping[str, Any]]) -> list[str]:
         source = spectrum["source"]
         numbers[source] += 1
         own = _forms(source)
-        inner = str(spectrum.get("id", numbers[source]))
-        if sizes[source] > 1 or spectrum.get("format") == "table":
-            forms.append([inner, *(f"{form}/{inner}" for form in own)])
+        inner = str(spectrum.get("title") or spectrum.get("id", numbers[source]))
+        longer = [f"{form}#{inner}" for form in own]
+        if spectrum.get("format") == "table" or (sizes[source] > 1 and spectrum.get("title")):
+            forms.append([inner, *longer])
+        elif sizes[source] > 1:
+            forms.append([longer[0], *longer])
         else:
             forms.append([own[0], *own])
     levels = list(zip(*forms, strict=True))

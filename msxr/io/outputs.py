@@ -21,6 +21,7 @@ _MANIFESTS = {
     "zarr.json": ("msxr-cohort", "msxr-model"),
     "summary.json": ("msxr-summary",),
     "comparison.json": ("msxr-comparison",),
+    "demo.json": ("msxr-demo",),
 }
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _HEAD_BYTES = 8192
@@ -98,7 +99,9 @@ def staged(
 ) -> Iterator[Path]:
     """Yield a path, not yet there, at which to make a file or folder; then move it to `path`."""
     inputs = list(inputs)
-    check_output(path, force=force, inputs=inputs, ours=ours)
+    # What a killed writer left is cleared first, even if the output then turns out to exist.
+    if not work_folder(path).exists():
+        check_output(path, force=force, inputs=inputs, ours=ours)
     with replacing(path) as draft:
         check_output(path, force=force, inputs=inputs, ours=ours)
         yield draft

@@ -107,7 +107,9 @@ class Spool:
 
     def _recall(self, part: int) -> Haul | None:
         try:
-            rows, fragments = json.loads(self._index(part).read_bytes())
+            rows, fragments, size = json.loads(self._index(part).read_bytes())
+            if self._points(part).stat().st_size != size:
+                return None
         except (OSError, ValueError):
             return None
         return Haul([Parsed._make([*row[:-1], Place(*row[-1])]) for row in rows], [], fragments)
@@ -144,7 +146,8 @@ class Spool:
                     haul.fragments += fragments
         # The index marks the part as finished. A file that failed may read well another time.
         if not haul.skipped:
-            self._index(part).write_text(json.dumps([haul.spectra, haul.fragments], default=str))
+            index = [haul.spectra, haul.fragments, self._points(part).stat().st_size]
+            self._index(part).write_text(json.dumps(index, default=str))
         return haul
 
 
