@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from msxr import __version__
-from msxr.cli import analysis, cohorts, stores
+from msxr.cli import analysis, cohorts, plotting, stores
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,6 +45,7 @@ for command in (
     analysis.compare,
     analysis.predict,
     stores.export,
+    plotting.plot,
     analysis.recipes,
 ):
     app.command()(command)

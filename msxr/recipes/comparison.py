@@ -67,12 +67,20 @@ class Comparison:
     def __repr__(self) -> str:
         return describe_comparison(self.summary)
 
+    def _repr_html_(self) -> str:
+        from msxr.report.page import comparison_fragment
+
+        return comparison_fragment(self.summary, self.results)
+
     def save(self, folder: str | Path, *, force: bool = False) -> None:
+        from msxr.report.page import comparison_page
+
         with staged(folder, force=force) as aside:
             aside.mkdir()
             for name, result in self.results.items():
                 result.write(aside / name)
             write_csv(self.table, aside / "comparison.csv")
+            (aside / "report.html").write_text(comparison_page(self.summary, self.results), "utf-8")
             write_listed(aside / "comparison.json", self.summary)
 
 

@@ -25,12 +25,19 @@ class Result(Findings):
     def __repr__(self) -> str:
         return describe_run(self.summary)
 
+    def _repr_html_(self) -> str:
+        from msxr.report.page import run_fragment
+
+        return run_fragment(self)
+
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write the results folder; `force` replaces one that msxr wrote before."""
         with staged(folder, force=force) as aside:
             self.write(aside)
 
     def write(self, folder: Path) -> None:
+        from msxr.report.page import run_page
+
         folder.mkdir()
         for name in ("markers", "predictions", "quality", "sites"):
             if getattr(self, name) is not None:
@@ -40,6 +47,7 @@ class Result(Findings):
             self.model.write(folder / "model.zarr")
         except UsageError as error:
             warnings.warn(str(error), MsxrWarning, stacklevel=3)
+        (folder / "report.html").write_text(run_page(self, self.recipe.to_dict()), "utf-8")
         write_listed(folder / "summary.json", self.summary)
 
 

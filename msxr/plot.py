@@ -1,0 +1,56 @@
+"""Plots of cohorts and results, drawn with matplotlib.
+
+Each draws on `ax` and returns it. Without one it makes a figure outside pyplot, which a notebook
+shows and `ax.figure.savefig` writes.
+"""
+
+from msxr.report.accuracy_plots import accuracies, confusion, roc, scores
+from msxr.report.audit_plots import audit
+from msxr.report.cohort_plots import dendrogram, pca, quality
+from msxr.report.marker_plots import marker_auc, marker_box, marker_means, marker_roc, volcano
+from msxr.report.method_plots import (
+    boosting_error,
+    boosting_misses,
+    density,
+    elimination_error,
+    false_discoveries,
+    heat_map,
+    height_histogram,
+    pattern_function,
+    shrinkage_error,
+    wavelet_error,
+    wavelet_votes,
+)
+from msxr.report.spectrum_plots import alignment, before_after, class_means, gel, spectra
+
+__all__ = [
+    "accuracies",
+    "alignment",
+    "audit",
+    "before_after",
+    "boosting_error",
+    "boosting_misses",
+    "class_means",
+    "confusion",
+    "dendrogram",
+    "density",
+    "elimination_error",
+    "false_discoveries",
+    "gel",
+    "heat_map",
+    "height_histogram",
+    "marker_auc",
+    "marker_box",
+    "marker_means",
+    "marker_roc",
+    "pattern_function",
+    "pca",
+    "quality",
+    "roc",
+    "scores",
+    "shrinkage_error",
+    "spectra",
+    "volcano",
+    "wavelet_error",
+    "wavelet_votes",
+]

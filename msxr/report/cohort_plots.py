@@ -1,0 +1,148 @@
+"""Plots of how the spectra of a cohort resemble each other, and of their quality."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from scipy.cluster import hierarchy
+from sklearn.utils.extmath import randomized_svd
+
+from msxr.cohort.columns import column, named_column
+from msxr.cohort.variables import validate
+from msxr.errors import DataError, UsageError, suggestion
+from msxr.features.bins import Bins
+from msxr.report import style
+from msxr.report.thinning import even_sample
+from msxr.spectra import assess_quality
+from msxr.validation.findings import Findings
+
+MEASURES = {
+    "qc_tic": "Total ion current",
+    "qc_noise": "Noise",
+    "peak_count": "Peaks per spectrum",
+    "align_residual_ppm": "Alignment residual (ppm)",
+    "qc_agreement": "Agreement with replicates",
+    "qc_saturation": "Share of saturated points",
+}
+_PCA_SPECTRA, _PCA_COVARIATES, _MOST_NAMES = 1500, 4000, 42
+_LEAVES = 60
+_DOTS = 500
+
+
+def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = None) -> Axes:
+    """The first two principal components of at most 1,500 spectra, coloured by a column.
+
+    A cohort is first put in bins of 2000 ppm. For a result these are the final model's
+    covariates, standardised; if the labels chose them, the picture flatters.
+    """
+    if not isinstance(data, Findings):
+        validate(data)
+    source = data.covariates if isinstance(data, Findings) else data
+    names = named_column(source, by, "by")  # type: ignore[arg-type]
+    if len(set(names)) > _MOST_NAMES:
+        # Too many to tell apart by eye: the rarest share one colour.
+        common = pd.Series(names).value_counts().index[: _MOST_NAMES - 1]
+        names = np.where(pd.Series(names).isin(common), names, "(others)")
+    rows = even_sample(column(source, "label"), _PCA_SPECTRA)
+    if isinstance(source, xr.Dataset):
+        x = _binned(source.isel(sample=rows))
+    else:
+        x = source.values[rows, :: -(-source.shape[1] // _PCA_COVARIATES)].astype(float)
+        x = x / np.maximum(x.std(axis=0), 1e-30)
+    x = x - x.mean(axis=0)
+    if min(x.shape) < 3 or not x.any():
+        raise DataError(
+            "Principal components need at least three spectra and covariates that vary."
+        )
+    left, singular, _ = randomized_svd(x, 2, n_iter=5, random_state=0)
+    scores, shares = left * singular, singular**2 / (x**2).sum()
+    ax = style.axes(ax)
+    for k, name in enumerate(np.unique(names)):
+        ax.plot(*scores[names[rows] == name].T, label=style.literal(name), **style.point_style(k))
+    ax.set_xlabel(f"Component 1 ({shares[0]:.0%} of variance)")
+    ax.set_ylabel(f"Component 2 ({shares[1]:.0%})")
+    style.legend(ax)
+    return ax
+
+
+def dendrogram(cohort: xr.Dataset, *, by: str = "label", ax: Axes | None = None) -> Axes:
+    """Average linkage of at most 60 spectra, by the correlation of their binned intensities."""
+    validate(cohort)
+    names = column(cohort, by) if by == "label" else named_column(cohort, by, "by")
+    rows = even_sample(names, _LEAVES)
+    if len(rows) < 2:
+        raise DataError("A dendrogram needs at least two spectra.")
+    x = _binned(cohort.isel(sample=rows))
+    x = x - x.mean(axis=1, keepdims=True)
+    x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
+    distances = np.maximum(1 - x @ x.T, 0)[np.triu_indices(len(x), 1)]
+    tree = hierarchy.dendrogram(hierarchy.linkage(distances, "average"), no_plot=True)
+    ax = style.axes(ax, (7, 1.5 + 0.14 * len(rows)))
+    # SciPy puts its leaves at 5, 15, 25, ...
+    ax.plot(np.transpose(tree["dcoord"]), np.transpose(tree["icoord"]) / 10 - 0.5, style.GREY, lw=1)
+    leaves = rows[tree["leaves"]]
+    for k, name in enumerate(np.unique(names[rows])):
+        own = np.flatnonzero(names[leaves] == name)
+        look = style.point_style(k) | {"markersize": 6, "alpha": 1}
+        ax.plot(np.zeros(len(own)), own, label=style.literal(name), **look)
+    style.name_rows(ax, column(cohort, "sample")[leaves])
+    ax.set_xlabel("1 - correlation")
+    ax.spines["left"].set_visible(False)
+    style.legend(ax)
+    return ax
+
+
+def quality(
+    data: xr.Dataset | Findings, *, measure: str = "qc_tic", ax: Axes | None = None
+) -> Axes:
+    """One measure of quality by class, with the outliers crossed."""
+    table = data.quality if isinstance(data, Findings) else assess_quality(data)
+    if measure not in (known := [name for name in MEASURES if name in table]):
+        raise UsageError(f"No measure '{measure}' was taken here. {suggestion(measure, known)}")
+    labels = (
+        table["label"].to_numpy(object) if isinstance(data, Findings) else column(data, "label")
+    )
+    values, flagged = np.asarray(table[measure], float), np.asarray(table["qc_outlier"], bool)
+    ax = style.axes(ax)
+    classes, codes = np.unique(labels, return_inverse=True)
+    # Unlabelled spectra go last, so that the classes keep their colours.
+    if not classes[0]:
+        classes, codes = [*classes[1:], "no label"], (codes - 1) % len(classes)  # type: ignore[assignment]
+    boxes(ax, values, codes, classes)
+    rows = np.flatnonzero(flagged)
+    rows = rows[even_sample(codes[rows], _DOTS // 2)]
+    if len(rows):
+        ax.plot(codes[rows], values[rows], "x", color=style.BLACK, label="outlier on any measure")
+    ax.set_ylabel(MEASURES[measure])
+    style.legend(ax)
+    return ax
+
+
+def boxes(ax: Axes, values: np.ndarray, codes: np.ndarray, classes: object) -> None:
+    """A box per class of all its values, with some of them as dots, the extremes among them."""
+    known = np.isfinite(values)
+    values, codes = values[known], codes[known]
+    drawn = np.zeros(len(values), bool)
+    drawn[even_sample(codes, _DOTS)] = True
+    jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(values))
+    for k in np.unique(codes):
+        rows = np.flatnonzero(codes == k)
+        own = values[rows]
+        drawn[rows[[own.argmin(), own.argmax()]]] = True
+        rows = rows[drawn[rows]]
+        look = style.point_style(k) | {"markersize": 3, "alpha": 0.55}
+        ax.plot(k + jitter[rows], values[rows], **look)
+        low, middle, high = np.quantile(own, [0.25, 0.5, 0.75])
+        near = own[np.abs(own - (low + high) / 2) <= 2 * (high - low)]
+        # One broken line costs a tenth of the seven artists that Axes.boxplot makes.
+        x = np.array([-1, 1, 1, -1, -1, np.nan, -1, 1, np.nan, 0, 0, np.nan, 0, 0]) * 0.3 + k
+        y = [low, low, high, high, low, np.nan, middle, middle, np.nan]
+        y += [low, near.min(initial=low), np.nan, high, near.max(initial=high)]
+        ax.plot(x, y, color="#222222", linewidth=1)
+    style.name_columns(ax, classes)
+
+
+def _binned(cohort: xr.Dataset) -> np.ndarray:
+    """Roots of each bin's share, so that neither the total nor the tallest peak rules."""
+    x = np.maximum(Bins().fit_transform(cohort).values.astype(float), 0)
+    return np.sqrt(x / np.maximum(x.sum(axis=1, keepdims=True), 1e-30))

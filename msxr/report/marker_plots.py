@@ -1,0 +1,145 @@
+"""Plots of a result's markers. They show the spectra that the final model learned from."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from msxr.cohort.columns import column, group_codes
+from msxr.errors import DataError, UsageError
+from msxr.report import style
+from msxr.report.accuracy_plots import classes_of, frame_roc, roc_curve
+from msxr.report.cohort_plots import boxes
+from msxr.report.thinning import envelope
+from msxr.validation.findings import Findings
+
+SIGNIFICANT = 0.05
+_REACH, _FEWEST_POINTS = 0.012, 15
+_CURVES, _BARS, _NAMED = 5, 12, 5
+_RANK_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "size": 8,
+    "bbox": {"color": "white", "alpha": 0.8, "pad": 0.3},
+}
+
+
+def marker_at(result: Findings, rank: int, plot: str) -> pd.Series:
+    style.require_result(result, plot)
+    if rank not in range(1, len(result.markers) + 1):
+        raise UsageError(f"plot.{plot}: rank must lie from 1 to {len(result.markers)}.")
+    return result.markers.iloc[rank - 1]
+
+
+def marker_means(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:
+    """The class means around the marker of this rank."""
+    centre = marker_at(result, rank, "marker_means")["mz"]
+    if result.class_means is None:
+        raise DataError("Peak lists have no mean spectrum. Use plot.marker_box.")
+    mz = result.class_means["mz"].values
+    start, middle, stop = np.searchsorted(mz, centre + abs(centre) * _REACH * np.array([-1, 0, 1]))
+    window = slice(max(0, min(start, middle - _FEWEST_POINTS)), max(stop, middle + _FEWEST_POINTS))
+    ax = style.axes(ax)
+    for k, name in enumerate(classes_of(result)):
+        line = envelope(mz[window], result.class_means.values[k, window], 200)
+        ax.plot(*line, label=style.literal(name), **style.line_style(k))
+    ax.axvline(centre, **style.GUIDE)
+    ax.set(xlabel="m/z", ylabel="Mean intensity")
+    ax.margins(x=0)
+    ax.locator_params("x", nbins=4)
+    style.legend(ax)
+    return ax
+
+
+def marker_box(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:
+    """The marker's value by class, a dot to a subject; for a yes-or-no marker, the share of yes."""
+    marker = marker_at(result, rank, "marker_box")
+    ax, classes = style.axes(ax), classes_of(result)
+    values, codes = _by_subject(result, marker)
+    place = f"m/z {marker['mz']:.1f}"
+    if (
+        marker["kind"] in ("discrete", "split")
+        and result.covariates.sel(feature=marker["feature"]).isin([0, 1]).all()
+    ):
+        shares = np.bincount(codes, values) / np.bincount(codes)
+        bars = ax.bar(
+            range(len(classes)), shares, 0.6, color=[*map(style.colour, range(len(shares)))]
+        )
+        if len(classes) <= len(style.COLOURS):
+            ax.bar_label(bars, fmt="{:.0%}", size="small")
+        style.name_columns(ax, classes)
+        style.percent_axis(ax.yaxis)
+        what = "Peak present" if marker["kind"] == "discrete" else "Peak above its split"
+        ax.set(ylabel=f"{what}, {place}", ylim=(0, 1.09))
+    else:
+        boxes(ax, values, codes, classes)
+        ax.set_ylabel(f"Value at {place}")
+    return ax
+
+
+def marker_roc(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """The ROC curve of each of the five top markers alone, for the class that it is higher in."""
+    style.require_result(result, "marker_roc")
+    ax, classes = style.axes(ax), classes_of(result)
+    for number, (_, marker) in enumerate(result.markers.head(_CURVES).iterrows()):
+        values, codes = _by_subject(result, marker)
+        curve = roc_curve(codes == classes.index(marker["higher_in"]), values)
+        label = f"m/z {marker['mz']:.1f}"
+        ax.plot(*envelope(*curve, 200), label=label, linewidth=1.2, **style.line_style(number))
+    frame_roc(ax)
+    return ax
+
+
+def marker_auc(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """The AUC of each of the twelve top markers alone, coloured by the class it is higher in."""
+    style.require_result(result, "marker_auc")
+    ax, top = style.axes(ax), result.markers.head(_BARS)
+    ax.hlines(range(len(top)), 0.5, top["auc"], color=style.FAINT)
+    for k, name in enumerate(classes_of(result)):
+        if len(rows := np.flatnonzero(top["higher_in"] == name)):
+            look = style.point_style(k) | {"markersize": 7, "alpha": 1}
+            ax.plot(top["auc"].iloc[rows], rows, label=f"higher in {style.literal(name)}", **look)
+    style.name_rows(ax, [f"{mz:.1f}" for mz in top["mz"]])
+    ax.set(xlabel="AUC (0.5 is chance)", ylabel="m/z, by rank", xlim=(0.5, 1.02))
+    style.legend(ax)
+    return ax
+
+
+def volcano(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """Each listed marker's effect size against its q value. The top five carry their rank."""
+    style.require_result(result, "volcano")
+    ax, markers, classes = style.axes(ax), result.markers, classes_of(result)
+    effect = markers["effect_size"].to_numpy(float)
+    # A marker with no spread within the classes has an endless effect, and is drawn at the edge.
+    edge = 1.1 * np.abs(effect[np.isfinite(effect)]).max(initial=1)
+    effect = np.nan_to_num(effect, posinf=edge, neginf=-edge)
+    if len(classes) == 2:
+        effect = np.where(markers["higher_in"] == result.summary["positive"], effect, -effect)
+    height = -np.log10(np.maximum(markers["q"].to_numpy(float), 1e-300))
+    found = (markers["q"] < SIGNIFICANT).to_numpy()
+    ax.plot(effect[~found], height[~found], ".", color=style.FAINT, markersize=4)
+    for k, name in enumerate(classes):
+        if (own := found & (markers["higher_in"] == name).to_numpy()).any():
+            label = f"higher in {style.literal(name)}"
+            ax.plot(effect[own], height[own], label=label, **style.point_style(k))
+    ax.axhline(-np.log10(SIGNIFICANT), **style.GUIDE)
+    ax.margins(0.1)
+    places = np.column_stack([effect, height])[:_NAMED]
+    spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    # Markers that fall together share one label.
+    leaders = (np.abs(places[:, None] - places) < 0.07 * spans).all(axis=2).argmax(axis=1)
+    for leader in np.unique(leaders):
+        ranks = ",".join(str(n + 1) for n in np.flatnonzero(leaders == leader))
+        ax.annotate(ranks, places[leader], (0, 6), textcoords="offset points", **_RANK_LABEL)
+    ax.plot(*places.T, "o", color=style.BLACK, fillstyle="none", markersize=6)
+    ax.set(xlabel="Effect size (Hedges' g)", ylabel=f"-log10 q (dashed: {SIGNIFICANT})")
+    style.legend(ax)
+    return ax
+
+
+def _by_subject(result: Findings, marker: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """A marker's mean in each subject, and that subject's class."""
+    values = result.covariates.sel(feature=marker["feature"])
+    codes = pd.Index(classes_of(result)).get_indexer(column(values, "label"))
+    means = pd.Series(values.values, dtype=float).groupby([codes, group_codes(values)]).mean()
+    return means.to_numpy(), means.index.get_level_values(0).to_numpy()
