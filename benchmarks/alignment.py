@@ -35,7 +35,7 @@ def run(bench: Bench) -> Iterator[Row]:
 
     raw = msxr.open_cohort(bench.cohort("msbreast_qc") / "spectra")
     cohort = inputs.standard_profiles(msxr.trim(raw, min_mz=1000, max_mz=20_000))
-    before = spread_ppm(cohort["mz"].values, cohort["intensity"].values)
+    before = spread_ppm(cohort, cohort["intensity"].values)
     for warp in ("linear", "lowess"):
         ours, theirs = spreads(cohort, warp)
         yield Row(
@@ -49,16 +49,18 @@ def spreads(cohort: xr.Dataset, warp: str) -> tuple[float, float]:
     """What our alignment leaves, and what MALDIquant's does."""
     mz, y = cohort["mz"].values, cohort["intensity"].values
     theirs = peers.run_r(_ALIGNED, mz=mz, y=y, warp=warp).reshape(y.shape)
-    return spread_ppm(mz, msxr.align(cohort, warp=warp)["intensity"].values), spread_ppm(mz, theirs)
+    ours = msxr.align(cohort, warp=warp)["intensity"].values
+    return spread_ppm(cohort, ours), spread_ppm(cohort, theirs)
 
 
-def spread_ppm(mz: np.ndarray, y: np.ndarray) -> float:
-    """The standard deviation of an apex's position: the median over the mean spectrum's main peaks.
+def spread_ppm(unaligned: xr.Dataset, y: np.ndarray) -> float:
+    """The standard deviation of an apex's position in `y`, averaged over the cohort's main peaks.
 
     An apex is the top of a parabola through the highest point within 3,000 ppm and its neighbours,
     which is how neither aligner places peaks.
     """
-    tops, found = find_peaks(y.mean(axis=0), prominence=0)
+    mz = unaligned["mz"].values
+    tops, found = find_peaks(unaligned["intensity"].values.mean(axis=0), prominence=0)
     deviations = []
     for top in tops[np.argsort(-found["prominences"])[:_LANDMARKS]]:
         low, high = np.searchsorted(mz, mz[top] * np.array([1 - _REACH, 1 + _REACH]))
@@ -66,4 +68,4 @@ def spread_ppm(mz: np.ndarray, y: np.ndarray) -> float:
         left, centre, right = (y[np.arange(len(y)), apex + side] for side in (-1, 0, 1))
         offset = np.clip((right - left) / np.maximum(2 * (2 * centre - left - right), 1e-30), -1, 1)
         deviations.append(np.interp(apex + offset, np.arange(len(mz)), mz).std() / mz[top])
-    return 1e6 * float(np.median(deviations))
+    return 1e6 * float(np.mean(deviations))

@@ -76,7 +76,7 @@ def _select(work: np.ndarray, rank: int) -> tuple[np.float32, np.float32]:
             value = work[i]
             work[count] = value
             count += np.uint64(sign * value < sign * pivot)
-        size = np.int64(count)
+        size = int(np.int64(count))
         if rank < less:
             following = pivot
         else:

@@ -3,7 +3,9 @@
 A warp is the shift in Da, observed minus true, at evenly spaced knots across the reference.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +15,15 @@ from msxr.kernels.ranks import MAD_TO_SD, mad
 
 FEWEST_MATCHES = {"linear": 2, "quadratic": 3, "cubic": 4, "lowess": 4}
 
-_KNOTS = 33
+_KNOTS = 65
 _STRIDE = 64
 _ROBUST_ROUNDS = 3
-_BISQUARE = 4.685
-_LOWESS_SHARE = 2 / 3
+# Wider than Tukey's 4.685, since peaks differ in how well they can be placed.
+_BISQUARE = 7.0
+# The share of a peak's height that places it. Lower down, neighbours and tails pull it aside.
+_SUMMIT = 0.3
+_LOWESS_SHARE = 1 / 3
+_LOWESS_LEAST = 10
 _CANDIDATES_PER_SPECTRUM = 200
 _MOST_REFERENCES = 100
 _LEAST_FREQUENCY = 0.5
@@ -34,7 +40,7 @@ class Peaks:
 
 
 def profile_peaks(block: np.ndarray, mz: np.ndarray, half_window: int, snr: float) -> Peaks:
-    """Peaks placed between the points of the axis, at the centroid of their upper half."""
+    """Peaks placed between the points of the axis, at the centroid of their summit."""
     floors = snr * mad(block) if snr else np.full(len(block), -np.inf)
     rows, columns = local_maxima(block, half_window, floors)
     masses, strength = np.empty(len(rows)), np.empty(len(rows))
@@ -62,13 +68,13 @@ def _centroids(
                 low = y[i] if y[i] < low else low
                 i += side
             foot = low if low > foot else foot
-        half = (top + foot) / 2
-        total, moment = top - half, 0.0
+        cut = top - _SUMMIT * (top - foot)
+        total, moment = top - cut, 0.0
         for side in (-1, 1):
             i = centre + side
-            while 0 <= i < len(y) and side * (i - centre) <= reach and y[i] > half:
-                total += y[i] - half
-                moment += (y[i] - half) * (mz[i] - mz[centre])
+            while 0 <= i < len(y) and side * (i - centre) <= reach and y[i] > cut:
+                total += y[i] - cut
+                moment += (y[i] - cut) * (mz[i] - mz[centre])
                 i += side
         masses[peak], strength[peak] = mz[centre] + moment / total, top - foot
 
@@ -144,6 +150,9 @@ def fit_warps(
     level = weighted_median(drift, weights)[:, None]
     excess, x = drift - level, np.interp(reference, knots, np.linspace(-1, 1, _KNOTS))
     residuals, trusted = excess, weights
+    fit: Callable[..., np.ndarray] = (
+        _lowess if warp == "lowess" else partial(_polynomial, terms=fewest)
+    )
     for number in range(_ROBUST_ROUNDS):
         scale = MAD_TO_SD * weighted_median(abs(residuals), matched * 1.0)[:, None]
         # The first residuals are from a plain shift, so a true slope must not look like an outlier.
@@ -151,8 +160,7 @@ def fit_warps(
         trusted = weights * np.maximum(1 - (residuals / limit) ** 2, 0) ** 2
         few = (trusted > 0).sum(axis=1, keepdims=True) <= fewest
         trusted = np.where(few, weights, trusted)
-        fit = _lowess if warp == "lowess" else _polynomial
-        shifts = fit(x, excess * reference, trusted * (reference[0] / reference) ** 2, fewest)
+        shifts = fit(x, excess * reference, trusted * (reference[0] / reference) ** 2)
         residuals = excess - np.array([np.interp(reference, knots, y) for y in shifts]) / reference
     shifts = np.clip(shifts + level * knots, -2 * tolerance * knots, 2 * tolerance * knots)
     used = trusted > 0
@@ -171,11 +179,12 @@ def _polynomial(x: np.ndarray, y: np.ndarray, weights: np.ndarray, terms: int) -
     return np.polynomial.legendre.legval(np.linspace(-1, 1, _KNOTS), coefficients[..., 0].T)
 
 
-def _lowess(x: np.ndarray, y: np.ndarray, weights: np.ndarray, fewest: int) -> np.ndarray:
+def _lowess(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
     offset = x - np.linspace(-1, 1, _KNOTS)[:, None]
     used = weights > 0
     distance = np.where(used[:, None], abs(offset), 4.0)
-    nearest = np.maximum(np.ceil(_LOWESS_SHARE * used.sum(axis=1)).astype(int), fewest)
+    count = used.sum(axis=1)
+    nearest = np.clip(np.ceil(_LOWESS_SHARE * count).astype(int), _LOWESS_LEAST, count)
     radius = 1.01 * np.sort(distance)[np.arange(len(y)), :, nearest - 1][..., None]
     ratio = np.minimum(distance / radius, 1)
     closeness = 1 - ratio * ratio * ratio
@@ -241,9 +250,8 @@ def fit_reference(peaks: Peaks, tolerance: float) -> np.ndarray:
     corrected = corrected[:, (weights > 0).any(axis=0)]
     centres = np.nanmedian(corrected, axis=0)
     scatter = np.nanmedian(abs(corrected / centres - 1), axis=0)
-    # Noise that matched by chance is spread over the whole tolerance.
-    steady = scatter <= np.clip(3 * np.median(scatter), tolerance / 20, tolerance / 4)
-    return np.unique(centres[steady])
+    # Noise that matched by chance lies half the tolerance away, in the median.
+    return np.unique(centres[scatter <= 0.4 * tolerance])
 
 
 def _shared_masses(peaks: Peaks, tolerance: float) -> np.ndarray:

@@ -71,11 +71,11 @@ def align(
     >>> align(drifted, reference=[1000, 2000]).peak_mz.values.round(6)
     array([[1000., 1500., 2000.]])
     """
-    aligner, fewest = _Aligner.of(cohort, warp, tolerance_ppm, half_window, snr), _fewest(warp)
+    aligner = _Aligner.of(cohort, warp, tolerance_ppm, half_window, snr)
     if reference is None:
         shared = aligner.lazy_reference(cohort)
-    elif 0 < len(set(reference)) < fewest:
-        raise UsageError(f"align: a {warp} warp needs {fewest} reference masses or more.")
+    elif 0 < len(set(reference)) < aligner.fewest:
+        raise UsageError(f"align: a {warp} warp needs {aligner.fewest} reference masses or more.")
     else:
         shared = da.from_array(_boxed(np.unique(np.array(reference, float))), -1, name=False)
     sources = _sources(cohort)
@@ -91,10 +91,6 @@ def align(
         changed["peak_mz"] = map_spectra(_move_peaks, masses, fits, dtype=np.float64)
     stale = cohort.drop_vars(["baseline", "noise", "swt"], errors="ignore")
     return assign(stale.drop_dims("band", errors="ignore"), changed)
-
-
-def _fewest(warp: str) -> int:
-    return warping.FEWEST_MATCHES[warp]
 
 
 def _sources(cohort: xr.Dataset) -> list[da.Array]:
@@ -131,6 +127,10 @@ class _Aligner:
         mz = cohort["mz"].values
         return cls(mz, warp, tolerance_ppm * 1e-6, min(int(half_window), len(mz)), snr)
 
+    @property
+    def fewest(self) -> int:
+        return warping.FEWEST_MATCHES[self.warp]
+
     def lazy_reference(self, cohort: xr.Dataset) -> da.Array:
         rows = spread_rows(cohort.sizes["sample"])
         few = [source[rows].rechunk(-1) for source in _sources(cohort)]
@@ -138,7 +138,7 @@ class _Aligner:
 
     def find_reference(self, *blocks: np.ndarray) -> np.ndarray:
         reference = warping.fit_reference(self._peaks(*blocks), self.tolerance)
-        return _boxed(reference if len(reference) >= _fewest(self.warp) else np.empty(0))
+        return _boxed(reference if len(reference) >= self.fewest else np.empty(0))
 
     def _peaks(self, *blocks: np.ndarray) -> warping.Peaks:
         if len(blocks) == 2:
@@ -152,7 +152,7 @@ class _Aligner:
             found, weights = warping.match(self._peaks(*blocks[:-1]), reference, self.tolerance)
         else:
             # Masses that nothing matches leave every spectrum unwarped.
-            reference = np.arange(1.0, _fewest(self.warp) + 1)
+            reference = np.arange(1.0, self.fewest + 1)
             found = np.full((count, len(reference)), np.nan)
             weights = np.zeros_like(found)
         return {"reference": reference, "found": found, "weights": weights}

@@ -1,6 +1,7 @@
 """Steps that change the scale of the intensities."""
 
 import logging
+import warnings
 from functools import partial
 from typing import Annotated, Literal
 
@@ -11,7 +12,7 @@ from pydantic import Field
 
 from msxr.cohort.blocks import lazy
 from msxr.cohort.variables import require_profiles
-from msxr.errors import DataError, UsageError
+from msxr.errors import DataError, MsxrWarning, UsageError
 from msxr.kernels.ranks import quantile
 from msxr.spectra.step import (
     Parameters,
@@ -87,7 +88,9 @@ def normalize(
     follows `tic` with division by the median quotient to `reference`, which has one value per
     point, and by default is the median of a few spectra, fitted lazily.
 
-    A spectrum whose divisor is not positive stays undivided. `qc_flat` marks those with no signal.
+    A spectrum whose divisor is not positive stays undivided: `qc_flat` marks it if it has no
+    signal, and otherwise there is a warning when it is computed.
+
     Peak lists are scaled by their heights: `tic` is their sum, and nothing is subtracted, so that
     `minmax` and `percentile` map the tallest and the `upper` percentile to 1.
 
@@ -118,8 +121,8 @@ def _flat(block: np.ndarray) -> np.ndarray:
     return block.min(axis=1) == block.max(axis=1)
 
 
-def _peakless(heights: np.ndarray) -> np.ndarray:
-    return ~(heights > 0).any(axis=1)
+def _peakless(block: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(block > 0, axis=1) == 0
 
 
 def _scale_profiles(
@@ -146,20 +149,29 @@ def _trapezoid_widths(mz: np.ndarray) -> np.ndarray:
     return ((padded[2:] - padded[:-2]) / 2).astype(np.float32)
 
 
-def _divisor(scale: np.ndarray) -> np.ndarray:
-    return np.where(scale > np.finfo(np.float32).tiny, scale, 1).astype(np.float32)[:, None]
+def _divisor(scale: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
+    """1 where the scale is not positive, with a warning if such a row of `block` has signal."""
+    usable = scale > np.finfo(np.float32).tiny
+    if block is not None and not _flat(block[~usable]).all():
+        warnings.warn(
+            "normalize: some spectra have signal, but this method's divisor is not positive for "
+            "them, so they stay undivided. Choose another method, such as 'rms'.",
+            MsxrWarning,
+            stacklevel=2,
+        )
+    return np.where(usable, scale, 1).astype(np.float32)[:, None]
 
 
 def _by_total(block: np.ndarray, widths: np.ndarray | None) -> np.ndarray:
     out = np.maximum(block, 0)
     if widths is not None:
         out *= widths
-    return np.divide(block, _divisor(out.sum(axis=1)), out=out)
+    return np.divide(block, _divisor(out.sum(axis=1), block), out=out)
 
 
 def _scale(block: np.ndarray, method: str, percents: tuple[float, float]) -> np.ndarray:
     if method == "median":
-        return block / _divisor(quantile(block, 0.5))
+        return block / _divisor(quantile(block, 0.5), block)
     if method == "rms":
         return block / _divisor(np.sqrt(np.square(block, dtype=np.float64).mean(axis=1)))
     if method == "minmax":
@@ -167,7 +179,7 @@ def _scale(block: np.ndarray, method: str, percents: tuple[float, float]) -> np.
     else:
         low, high = (quantile(block, percent / 100) for percent in percents)
     out = block - low[:, None]
-    out /= _divisor(high - low)
+    out /= _divisor(high - low, block)
     return out
 
 
@@ -185,7 +197,7 @@ def _median_of_scaled(block: np.ndarray, widths: np.ndarray) -> np.ndarray:
 def _by_quotient(block: np.ndarray, reference: np.ndarray, widths: np.ndarray) -> np.ndarray:
     out, usable = _by_total(block, widths), reference > 0
     if usable.any():
-        out /= _divisor(quantile(out.compress(usable, axis=1) / reference[usable], 0.5))
+        out /= _divisor(quantile(out.compress(usable, axis=1) / reference[usable], 0.5), block)
     return out
 
 

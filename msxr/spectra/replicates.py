@@ -10,6 +10,7 @@ import xarray as xr
 
 from msxr.cohort.blocks import block_rows
 from msxr.cohort.columns import column, named_column, sample_columns
+from msxr.cohort.variables import VARIABLES
 from msxr.errors import DataError, listing
 from msxr.spectra.step import assign, spectra, step, with_intensity
 
@@ -42,7 +43,7 @@ def average_replicates(
             f"average_replicates: {listing(sorted(clashes))} names both a group and a spectrum "
             f"with no '{by}'. Fill in that column."
         )
-    groups = Groups(pd.factorize(ids)[0], cohort.sizes["mz"])
+    groups = _Groups(pd.factorize(ids)[0], cohort.sizes["mz"])
     mixed = groups.differ(column(cohort, "label"))
     if mixed.any():
         raise DataError(
@@ -53,19 +54,22 @@ def average_replicates(
     for name in sample_columns(cohort):
         values = cohort.variables[name]
         text = values.dtype.kind in "OUST"
-        if name in ("sample", *_COMBINED, *_AVERAGED) or (values.chunks and not text):
+        # What earlier steps will compute cannot be compared without running them.
+        if name in ("sample", *_COMBINED, *_AVERAGED) or (
+            values.chunks and not text and name in VARIABLES
+        ):
             continue
         known = column(cohort, name) if text else values.values
         if not groups.differ(known).any():
             result = result.assign_coords({name: ("sample", known[groups.first], values.attrs)})
     merged: dict[str, Any] = {"replicates": groups.sizes.astype(np.int32)}
-    for name in cohort.variables.keys() & {*_COMBINED, *_AVERAGED}:
-        merged[str(name)] = groups.map(partial(_combine, name=name), cohort.variables[name].data)
+    for name in (name for name in (*_COMBINED, *_AVERAGED) if name in cohort):
+        merged[name] = groups.map(partial(_combine, name=name), cohort.variables[name].data)
     averages = groups.map(partial(_average, method=method), spectra(cohort))
     return with_intensity(assign(result, merged), averages)
 
 
-class Groups:
+class _Groups:
     """Rows gathered by group, in blocks that split no group. Codes run from 0."""
 
     def __init__(self, codes: np.ndarray, width: int) -> None:

@@ -81,6 +81,12 @@ def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Paramete
     return values
 
 
+def applicable(name: str, parameters: Mapping[str, Any]) -> Parameters:
+    """The parameters without the options that the step's `method` does not read."""
+    options, method = _RULES[name].options, parameters.get("method")
+    return {k: v for k, v in parameters.items() if k not in options or method in options[k]}
+
+
 def needs_profiles(name: str) -> bool:
     return _RULES[name].profiles
 
@@ -175,7 +181,7 @@ def _unwrapped(block: Any) -> Any:
     # Dask puts a block in one list for each axis that the output lacks.
     while isinstance(block, list):
         block = block[0]
-    return block if isinstance(block, dict) else np.require(block, requirements="CW")
+    return block if isinstance(block, dict) else np.require(block, requirements=("C", "W"))
 
 
 def _pick(name: str, results: Mapping[str, np.ndarray]) -> np.ndarray:
