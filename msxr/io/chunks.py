@@ -164,8 +164,10 @@ class Array:
     def read(self, root: str, block: int) -> np.ndarray:
         try:
             values = unpack(fetch(root, self.key(block)), self.chunk, self.dtype)
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        except FileNotFoundError:
             raise DamageError(f"{self.key(block)} is missing") from None
+        except OSError as error:
+            raise DamageError(f"{self.key(block)} cannot be read ({error.strerror})") from None
         except DamageError as error:
             raise DamageError(f"{self.key(block)} {error}") from None
         if not self.shape:

@@ -17,11 +17,11 @@ import xarray as xr
 
 from msxr.cohort.blocks import block_rows, lazy
 from msxr.cohort.build import peak_list_axis
-from msxr.cohort.columns import as_text
+from msxr.cohort.columns import ROLES, as_text
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io import axes
-from msxr.io.annotation import INSTRUMENT_COLUMNS, column_names
+from msxr.io.annotation import INSTRUMENT_COLUMNS, column_names, respelled
 from msxr.io.chunks import is_url
 from msxr.io.naming import folder_labels, sample_ids
 from msxr.io.outputs import Location
@@ -84,6 +84,7 @@ def gather(
     if request.sheet is None and "label" not in columns:
         labels = folder_labels(columns["source"].tolist())
         columns |= {"label": as_text(labels)} if any(labels) else {}
+    columns |= {role: respelled(columns[role], role) for role in ROLES if role in columns}
     coords = {"mz": axis, **{name: ("sample", values) for name, values in columns.items()}}
     cohort = describe(xr.Dataset(data, coords, {"history": []}))
     validate(cohort)

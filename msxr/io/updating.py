@@ -21,7 +21,14 @@ from msxr.cohort.columns import ROLES, column, sample_columns
 from msxr.cohort.history import history, record
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io import axes
-from msxr.io.annotation import INSTRUMENT_COLUMNS, Roles, annotate, inherited, sheet_columns
+from msxr.io.annotation import (
+    INSTRUMENT_COLUMNS,
+    Roles,
+    annotate,
+    inherited,
+    respelled,
+    sheet_columns,
+)
 from msxr.io.chunks import METADATA, is_url
 from msxr.io.gathering import Request, gather
 from msxr.io.outputs import Location, replacing, resume_folder
@@ -176,20 +183,8 @@ def _joined_column(old: xr.Dataset, new: xr.Dataset, name: str) -> np.ndarray:
     if name in ROLES:
         if before.any() and not added.any():
             _warn(f"The store has a {name}, and the new spectra have none. Use `msxr sheet`.")
-        added = _respelled(added, set(before), name)
+        added = respelled(added, name, known=before)
     return np.concatenate([before, added])
-
-
-def _respelled(values: np.ndarray, known: set[str], role: str) -> np.ndarray:
-    def plain(value: str) -> str:
-        return "".join(value.split()).casefold()
-
-    spellings = {plain(value): value for value in sorted(known)}
-    changes = {v: spellings[plain(v)] for v in sorted(set(values) - known) if plain(v) in spellings}
-    if changes:
-        named = listing(f"'{value}' as '{kept}'" for value, kept in changes.items())
-        _warn(f"New values of {role} differ from the store's only in case or spaces. Read {named}.")
-    return np.array([changes.get(value, value) for value in values], dtype=object)
 
 
 def _warn(message: str) -> None:

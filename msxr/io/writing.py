@@ -4,17 +4,21 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.blockwise import Blockwise
 from dask.layers import ArrayBlockIdDep
 
-from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute
+from msxr.cohort import progress
+from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute, workers
 from msxr.cohort.columns import as_text
 from msxr.cohort.history import history, plain
 from msxr.cohort.variables import VARIABLES, describe, validate
@@ -25,6 +29,7 @@ from msxr.io.schema import FORMAT, FORMAT_VERSION
 
 _FEWEST_ROWS = 8
 _MOST_BLOCK_BYTES = 4 * BLOCK_BYTES
+_WAVE_BLOCKS_PER_WORKER = 128
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Base:
 
 
 def write_store(
-    cohort: xr.Dataset, root: Path, *, description: str | None, base: Base | None = None
+    cohort: xr.Dataset, root: Path, *, description: str, base: Base | None = None
 ) -> None:
     """Make the folder `root`. Chunks that `base` already holds are linked, not written again."""
     validate(cohort)
@@ -56,10 +61,10 @@ def write_store(
     columns = [n for n, v in variables.items() if v.dims == ("sample",) and v.chunks and not linked]
     rest = {name: v for name, v in variables.items() if name not in (*large, *columns)}
     by_block = [variables[name].data for name in (*large, *columns)]
-    reports, values = compute(
+    reports, values = _compute(
         _write_blocks(_BlockWriter(root, arrays, linked), by_block, rows),
         {name: variable.data for name, variable in rest.items() if variable.chunks},
-        description=description,
+        description,
     )
     for position, name in enumerate(columns):
         values[name] = np.concatenate([report.columns[position] for report in reports])
@@ -189,7 +194,6 @@ class _BlockWriter:
     root: Path
     arrays: list[Array]
     first: int
-    token: str = field(default_factory=lambda: uuid4().hex)
 
     def __call__(self, index: tuple[int], *blocks: Any) -> np.ndarray:
         width = 0
@@ -203,9 +207,6 @@ class _BlockWriter:
         # A column may be a view that keeps a whole block alive.
         report[0] = _Report(width, [np.array(column) for column in blocks[len(self.arrays) :]])
         return report
-
-    def __dask_tokenize__(self) -> str:
-        return self.token
 
 
 def _write_blocks(writer: _BlockWriter, variables: list[Any], rows: int) -> Any:
@@ -222,5 +223,33 @@ def _write_blocks(writer: _BlockWriter, variables: list[Any], rows: int) -> Any:
         indexed += [blocks, ("row", *(f"{number}.{axis}" for axis in range(1, data.ndim)))]
     return da.blockwise(
         writer, ("row",), ArrayBlockIdDep(indexed[0].chunks[:1]), ("row",), *indexed,
-        concatenate=True, adjust_chunks={"row": 1}, meta=np.empty(0, object), align_arrays=False,
+        name=f"write-{uuid4().hex}", concatenate=True, adjust_chunks={"row": 1},
+        meta=np.empty(0, object), align_arrays=False,
     )  # fmt: skip
+
+
+def _compute(writes: Any, rest: dict[str, Any], description: str) -> tuple[Any, ...]:
+    """Dask's tasks take memory too, so on this machine independent blocks go in waves."""
+    wave = _WAVE_BLOCKS_PER_WORKER * workers()
+    local = dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
+    if len(writes) <= wave or rest or not local or not _is_blockwise(writes):
+        return compute(writes, rest, description=description)
+    reports: list[_Report] = []
+    with (
+        progress.task(description, len(writes)) as advance,
+        # Each wave reports its share of itself, which goes to the one bar.
+        progress.showing(lambda *_: nullcontext(lambda share: advance(share * len(part)))),
+    ):
+        for start in range(0, len(writes), wave):
+            part = writes.blocks[start : start + wave]
+            reports.extend(compute(part, description=description)[0])
+    return reports, {}
+
+
+def _is_blockwise(array: da.Array) -> bool:
+    """If not, blocks may share work, such as a mean spectrum, that each wave would repeat."""
+    graph = array.dask
+    return all(
+        isinstance(layer, Blockwise) or not graph.dependencies[name]
+        for name, layer in graph.layers.items()
+    )

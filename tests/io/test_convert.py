@@ -46,6 +46,12 @@ def test_one_axis_is_stored_unchanged_with_folders_as_labels(raw, out, write_spe
     assert "--force" in cli("convert", raw, "-o", out, code=2).stderr
 
 
+def test_folders_that_differ_in_spaces_are_one_class(raw, write_spectra):
+    write_spectra(raw, ["no tumour/a.csv", "no tumour/b.csv", "NoTumour/c.csv"])
+    with pytest.warns(MsxrWarning, match="'NoTumour' as 'no tumour'"):
+        assert set(msxr.open_cohort(raw)["label"].values) == {"no tumour"}
+
+
 def test_slightly_different_axes_are_resampled_and_recorded(raw, out, write_spectra, caplog):
     usual = write_spectra(raw, NAMES[:2])
     (shifted,) = write_spectra(raw, NAMES[2:], MZ + 3)

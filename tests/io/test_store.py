@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 import msxr
 from msxr import DataError, UsageError
+from msxr.io import writing
 from msxr.io.store import is_store, open_store, store_schema
 
 
@@ -85,7 +86,9 @@ def test_columns_and_variables_of_every_kind_survive(cohort, tmp_path):
     assert xr.open_zarr(tmp_path / "all.zarr")["drawn"].dtype.kind == "M"
 
 
-def test_each_block_is_computed_once(cohort, tmp_path):
+@pytest.mark.parametrize("shared", ["nothing", "a mean that is stored", "a mean that is used"])
+def test_each_block_is_computed_once(cohort, tmp_path, monkeypatch, shared):
+    monkeypatch.setattr(writing, "_WAVE_BLOCKS_PER_WORKER", 1)
     calls = []
 
     def counted(block):
@@ -93,12 +96,13 @@ def test_each_block_is_computed_once(cohort, tmp_path):
         return block
 
     data = cohort["intensity"].data.map_blocks(counted, meta=cohort["intensity"].data._meta)
-    lazy = cohort.assign(
-        intensity=(("sample", "mz"), data),
-        baseline=(("sample", "mz"), data / 2),
-        mean=("mz", data.mean(axis=0)),
-    ).assign_coords(qc_tic=("sample", data.sum(axis=1)))
-    msxr.save_cohort(lazy, tmp_path / "once.zarr")
+    totals = data.map_blocks(partial(np.sum, axis=1), drop_axis=1, dtype=np.float32)
+    lazy = cohort.compute().assign(intensity=(("sample", "mz"), data))
+    lazy = lazy.assign_coords(qc_tic=("sample", totals))
+    mean = lazy["intensity"].mean("sample")
+    more = {"a mean that is stored": mean, "a mean that is used": lazy["intensity"] - mean}
+    with dask.config.set(num_workers=1):
+        msxr.save_cohort(lazy.assign(other=more.get(shared, 0)), tmp_path / "once.zarr")
     assert sorted(calls) == [5, 10, 10]
     expected = cohort["intensity"].values.sum(axis=1)
     np.testing.assert_array_equal(open_store(tmp_path / "once.zarr")["qc_tic"], expected)
@@ -201,9 +205,10 @@ def test_memory_url(store, contents):
         msxr.save_cohort(open_store(store), "memory://study.zarr")
 
 
-def test_http_url(cohort, tmp_path):
+def test_http_url(cohort, tmp_path, monkeypatch):
     store = tmp_path / "study.zarr"
     msxr.save_cohort(cohort.assign_coords({"well #": cohort["label"]}), store)
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "log_message", lambda *_: None)
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
