@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
+import msxr
 from msxr.cli import app
 
 settings.register_profile(
@@ -37,3 +38,14 @@ def cli():
         return result
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """Simulate a small cohort, in memory, on a short stretch of a realistic axis."""
+
+    def make(**changes):
+        settings = {"samples": 60, "points": 3000, "max_mz": 3500, "peaks": 25, "markers": 2}
+        return msxr.simulate(**settings | {"effect": 3.0} | changes).load()
+
+    return make

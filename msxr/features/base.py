@@ -28,7 +28,9 @@ def covariate_table(
     kinds = np.broadcast_to(np.asarray(kind, object), len(mz))
     names = [f"{k}@{m:.4f}" for k, m in zip(kinds.tolist(), mz.tolist(), strict=True)]
     coords: dict[Any, Any] = {
-        name: coord.variable for name, coord in cohort.coords.items() if coord.dims == ("sample",)
+        name: values
+        for name, values in cohort.coords.variables.items()
+        if values.dims == ("sample",)
     }
     coords |= {
         "feature": np.array(names, object),
@@ -124,6 +126,18 @@ class Extractor(FittedStep):
 
     def fit_transform(self, cohort: xr.Dataset, y: Any = None) -> xr.DataArray:
         return self.fit(cohort, y).transform(cohort)
+
+    def refit_values(self, cohort: xr.Dataset, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Fit on some rows of a cohort known to be valid, and give all rows' bare covariates.
+
+        An inner cross-validation does this thousands of times, where labelling would cost most.
+        """
+        training = cohort.isel(sample=rows)
+        self._fit(training, self._encode(training, y) if self.reads_labels else None)
+        return self._values(cohort)
+
+    def _values(self, cohort: xr.Dataset) -> np.ndarray:
+        return self._transform(cohort).values
 
     def expected_features(self, mz: np.ndarray) -> int:
         """A generous guess at the table's width on this axis, to check memory before a run."""

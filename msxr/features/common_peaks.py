@@ -84,12 +84,12 @@ class CommonPeaks(Extractor):
         require_peaks(cohort, "CommonPeaks")
 
     def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
-        self.axis_ = cohort["mz"].values
+        self.axis_ = cohort.variables["mz"].values
         self.profiles_ = "intensity" in self.needs and "intensity" in cohort
         if codes is None:
             codes = np.zeros(cohort.sizes["sample"], np.int64)
         sigma = self.sigma_ppm * 1e-6
-        self.density_ = _density(cohort["peak_mz"], codes, self.axis_, sigma)
+        self.density_ = _density(cohort.variables["peak_mz"].data, codes, self.axis_, sigma)
         padded = np.pad(self.density_, ((0, 0), (1, 1)))
         maxima = (self.density_ > padded[:, :-2]) & (self.density_ >= padded[:, 2:])
         points, owners = np.nonzero((maxima & (self.density_ > self.threshold)).T)
@@ -109,12 +109,17 @@ class CommonPeaks(Extractor):
             self.searched_ = searched * (2 if self.covariates == "both" else 1)
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        kinds = ["discrete", "continuous"] if self.covariates == "both" else [self.covariates]
-        values = np.hstack([self._read(cohort, kind) for kind in kinds])
-        sites = self.sites_
+        values, sites, kinds = self._values(cohort), self.sites_, self._kinds
         return covariate_table(
             values, cohort, np.tile(sites, len(kinds)), np.repeat(kinds, len(sites))
         )
+
+    @property
+    def _kinds(self) -> list[str]:
+        return ["discrete", "continuous"] if self.covariates == "both" else [self.covariates]
+
+    def _values(self, cohort: xr.Dataset) -> np.ndarray:
+        return np.hstack([self._read(cohort, kind) for kind in self._kinds])
 
     def _read(self, cohort: xr.Dataset, kind: str) -> np.ndarray:
         nearest = self.axis_[nearest_points(self.axis_, self.sites_)]
@@ -122,12 +127,14 @@ class CommonPeaks(Extractor):
         low = np.minimum(self.sites_ - reach, nearest)
         high = np.maximum(self.sites_ + reach, nearest)
         if kind == "discrete":
-            return map_rows(lambda peaks: read_peaks(peaks, None, low, high), cohort["peak_mz"])
+            return map_rows(
+                lambda peaks: read_peaks(peaks, None, low, high), cohort.variables["peak_mz"].data
+            )
         if not self.profiles_:
             return map_rows(
                 lambda peaks, heights: read_peaks(peaks, heights, low, high),
-                cohort["peak_mz"],
-                cohort["peak_height"],
+                cohort.variables["peak_mz"].data,
+                cohort.variables["peak_height"].data,
             )
         require_profiles(cohort, "CommonPeaks")
         if kind == "nearest":
@@ -135,7 +142,7 @@ class CommonPeaks(Extractor):
         return read_windows(cohort, low, high, mean=kind == "mean")
 
 
-def _density(peaks: xr.DataArray, codes: np.ndarray, mz: np.ndarray, sigma: float) -> np.ndarray:
+def _density(peaks: Any, codes: np.ndarray, mz: np.ndarray, sigma: float) -> np.ndarray:
     sizes, mz = np.bincount(codes), operand(mz, np.float64)
 
     def tally_block(block: np.ndarray, block_codes: np.ndarray) -> np.ndarray:

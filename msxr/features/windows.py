@@ -16,7 +16,7 @@ def read_windows(
     cohort: xr.Dataset, low: np.ndarray, high: np.ndarray, *, mean: bool
 ) -> np.ndarray:
     """The largest or mean intensity from `low` to `high`, or at the nearest point if none is."""
-    axis = cohort["mz"].values
+    axis = cohort.variables["mz"].values
     start, stop = np.searchsorted(axis, low), np.searchsorted(axis, high, "right")
     empty = stop <= start
     start[empty] = nearest_points(axis, (low + high)[empty] / 2)
@@ -27,7 +27,7 @@ def read_windows(
         reduce_windows(operand(block, np.float32), start, stop, mean, out)
         return out
 
-    return map_rows(read, cohort["intensity"])
+    return map_rows(read, cohort.variables["intensity"].data)
 
 
 def read_peaks(

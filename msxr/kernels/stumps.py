@@ -8,27 +8,49 @@ _TIE = 1e-12
 _COLUMNS_AT_ONCE = 64
 
 
-def presort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per rank and feature: the row, and whether a cut fits between it and the next rank."""
-    order, cuts = np.empty(x.shape, np.uint32), np.zeros(x.shape, np.bool_)
+def presort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per feature: the rows by rank, whether a cut fits above each rank, and the last that does."""
+    order, cuts = np.empty(x.T.shape, np.uint32), np.zeros(x.T.shape, np.bool_)
     for start in range(0, x.shape[1], _COLUMNS_AT_ONCE):
         part = slice(start, start + _COLUMNS_AT_ONCE)
-        columns = np.ascontiguousarray(x[:, part].T)
-        order[:, part] = np.argsort(columns, axis=1).T
-        ranked = np.sort(columns, axis=1)
-        cuts[:-1, part] = (ranked[:, 1:] > ranked[:, :-1]).T
-    return order, cuts
+        columns = x[:, part].T.copy()
+        order[part] = np.argsort(columns, axis=1)
+        columns.sort(axis=1)
+        cuts[part, :-1] = columns[:, 1:] > columns[:, :-1]
+    return order, cuts, (len(x) - cuts[:, ::-1].argmax(axis=1)) * cuts.any(axis=1)
 
 
 @kernel
-def _scan(
-    order: np.ndarray, cuts: np.ndarray, signed: np.ndarray, edge: np.ndarray, best: np.ndarray
+def _best_edges(
+    order: np.ndarray,
+    cuts: np.ndarray,
+    ends: np.ndarray,
+    signed: np.ndarray,
+    start: float,
+    best: np.ndarray,
 ) -> None:
-    """Move every feature's cut up one rank. Features are independent, so this vectorises."""
-    for j in range(len(edge)):
-        edge[j] -= signed[order[j]]
-        size = abs(edge[j]) * cuts[j]
-        best[j] = size if size > best[j] else best[j]
+    """Four features at a time, since one running sum alone would wait on its own additions."""
+    last = len(order) - 1
+    for first in range(0, len(order), 4):
+        # Unsigned indices spare Numba its check for negative ones.
+        a, b = np.uint64(first), np.uint64(min(first + 1, last))
+        c, d = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
+        edge_a = edge_b = edge_c = edge_d = start
+        top_a = top_b = top_c = top_d = 0.0
+        for i in range(np.uint64(max(ends[a], ends[b], ends[c], ends[d]))):
+            edge_a -= signed[order[a, i]]
+            edge_b -= signed[order[b, i]]
+            edge_c -= signed[order[c, i]]
+            edge_d -= signed[order[d, i]]
+            if cuts[a, i]:
+                top_a = max(top_a, abs(edge_a))
+            if cuts[b, i]:
+                top_b = max(top_b, abs(edge_b))
+            if cuts[c, i]:
+                top_c = max(top_c, abs(edge_c))
+            if cuts[d, i]:
+                top_d = max(top_d, abs(edge_d))
+        best[a], best[b], best[c], best[d] = top_a, top_b, top_c, top_d
 
 
 @kernel
@@ -36,6 +58,7 @@ def boost(
     x: np.ndarray,
     order: np.ndarray,
     cuts: np.ndarray,
+    ends: np.ndarray,
     signed: np.ndarray,
     features: np.ndarray,
     thresholds: np.ndarray,
@@ -48,16 +71,13 @@ def boost(
     stump, or once none beats chance.
     """
     rows, width = x.shape
-    edge, best = np.empty(width), np.empty(width)
+    best = np.empty(width)
     for t in range(len(votes)):
         # Half of (weight right - weight wrong), for a stump that says 1 above its cut.
         start = 0.0
         for i in range(rows):
             start += signed[i] / 2
-        for j in range(width):
-            edge[j], best[j] = start, 0.0
-        for i in range(rows - 1):
-            _scan(order[i], cuts[i], signed, edge, best)
+        _best_edges(order, cuts, ends, signed, start, best)
         feature, top = -1, abs(start)
         for j in range(width):
             if best[j] > top + _TIE:
@@ -67,9 +87,9 @@ def boost(
         threshold, found = -np.inf, start
         if feature >= 0:
             for i in range(rows - 1):
-                found -= signed[order[i, feature]]
-                if cuts[i, feature] and abs(found) > top - _TIE:
-                    below, above = x[order[i, feature], feature], x[order[i + 1, feature], feature]
+                found -= signed[order[feature, i]]
+                if cuts[feature, i] and abs(found) > top - _TIE:
+                    below, above = x[order[feature, i], feature], x[order[feature, i + 1], feature]
                     threshold = (np.float64(below) + np.float64(above)) / 2
                     break
         perfect = 0.5 - top < _TIE

@@ -49,17 +49,23 @@ class Pipeline:
         if not isinstance(self.classifier, Classifier):
             fitted.classifier = clone(self.classifier).fit(training.values, labels)
             return fitted, table
-        refit = None
-        if any(step.reads_labels for step in (self.features, *self.covariates)):
-            own = cohort.isel(sample=rows)
-            cheap = self.features.cheap_to_refit and not any(
-                step.reads_labels for step in self.covariates
-            )
-            refit = Refit(
-                lambda inner: self._fit_covariates(own, inner, labels[inner])[1].values, cheap
-            )
+        refit = self._refit(cohort, rows, labels)
         fitted.classifier = clone(self.classifier).fit(training, labels, refit=refit)
         return fitted, table
+
+    def _refit(self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray) -> Refit | None:
+        """How the classifier's own cross-validation redoes the steps that read labels."""
+        selects = any(step.reads_labels for step in self.covariates)
+        if not (selects or self.features.reads_labels):
+            return None
+        own, features = cohort.isel(sample=rows), clone(self.features)
+
+        def covariates(inner: np.ndarray) -> np.ndarray:
+            if self.covariates:
+                return self._fit_covariates(own, inner, labels[inner])[1].values
+            return features.refit_values(own, inner, labels[inner])
+
+        return Refit(covariates, cheap=self.features.cheap_to_refit and not selects)
 
     def _fit_covariates(
         self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray
