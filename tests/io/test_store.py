@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import threading
+from contextlib import nullcontext
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 
 import msxr
 from msxr import DataError, UsageError
+from msxr.cohort import progress
 from msxr.io import writing
 from msxr.io.store import is_store, open_store, store_schema
 
@@ -227,3 +229,18 @@ def test_the_bytes_do_not_depend_on_the_threads(store, tmp_path, contents):
         with dask.config.set(num_workers=threads):
             msxr.save_cohort(open_store(store), tmp_path / f"{threads}.zarr")
     assert contents(tmp_path / "1.zarr") == contents(tmp_path / "2.zarr")
+
+
+def test_waves_of_blocks_fill_one_progress_bar(store, tmp_path, monkeypatch, contents):
+    monkeypatch.setattr(writing, "_WAVE_BLOCKS_PER_WORKER", 2)
+    totals, amounts = [], []
+
+    def display(description, total):
+        totals.append(total)
+        return nullcontext(amounts.append)
+
+    with dask.config.set(num_workers=1), progress.showing(display):
+        msxr.save_cohort(open_store(store), tmp_path / "copy.zarr")
+    assert totals == [3]
+    assert sum(amounts) == pytest.approx(3)
+    xr.testing.assert_identical(open_store(tmp_path / "copy.zarr"), open_store(store))
