@@ -1,0 +1,83 @@
+"""The recipes of PPC, the wavelet method and the comparators, end to end."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import msxr
+
+PPC = ["ppc", "ppc-presence", "ppc-lasso", "ppc-tree"]
+TWO_CLASSES = ["wavelet", "wavelet-lda"]
+OTHERS = [
+    "wavelet-centroids", "lda-top-t", "svm-top-t", "svm-all-points",
+    "svm-rfe", "svm-rfe-polynomial", "svm-rfe-gaussian",
+]  # fmt: skip
+
+
+def quick_run(cohort, recipe):
+    settings = {"classifier.folds": 2} if recipe != "ppc-tree" else {}
+    if recipe == "ppc-presence":
+        settings["spectra.detect_peaks.snr"] = 1.5  # Otherwise noise puts a peak at most sites.
+    return msxr.run(cohort, recipe, settings=settings, folds=2, repeats=1)
+
+
+def accuracy(result):
+    return result.summary["metrics"]["balanced_accuracy"]["value"]
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return msxr.simulate(samples=60, points=3000, peaks=30, effect=3.0, drift_ppm=100.0).compute()
+
+
+@pytest.mark.parametrize("recipe", PPC + TWO_CLASSES + OTHERS)
+def test_a_recipe_learns_and_its_saved_model_predicts_the_same(cohort, recipe, tmp_path):
+    result = quick_run(cohort, recipe)
+    assert accuracy(result) > 0.7
+    result.model.save(tmp_path / "model.zarr")
+    predicted = msxr.predict(tmp_path / "model.zarr", cohort)
+    own = result.pipeline.classifier.predict_proba(result.covariates)
+    assert_allclose(predicted["probability_case"], own.sel({"class": "case"}), atol=1e-5)
+
+
+@pytest.mark.parametrize("recipe", PPC + TWO_CLASSES + OTHERS)
+def test_a_recipe_stays_at_chance_where_there_is_nothing_to_find(recipe):
+    # Three binomial standard errors. A leak can only raise the figure.
+    blank = msxr.simulate(samples=120, points=1500, peaks=20, markers=0)
+    assert accuracy(quick_run(blank, recipe)) < 0.64
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ppc_finds_planted_markers_within_their_width(seed):
+    cohort = msxr.simulate(samples=80, effect=3.0, seed=seed)
+    peaks = msxr.process(cohort, "ppc").compute()
+    sites = msxr.features.PeakContrasts().fit(peaks).site_table(peaks)
+    for marker in cohort.attrs["truth"]:
+        near = sites[(sites["mz"] - marker["mz"]).abs() < marker["width"]]
+        assert marker["higher_in"] in near["higher_in"][near["fdr"] < 0.05].tolist()
+
+
+def test_ppc_runs_on_peak_lists_of_three_classes():
+    cohort = msxr.simulate(samples=60, points=4000, classes=3, markers=12, effect=3.0)
+    peaks = msxr.process(cohort, "standard").compute()
+    found = np.isfinite(peaks["peak_mz"].values)
+    mz, heights = (
+        [row[kept] for row, kept in zip(peaks[name].values, found, strict=True)]
+        for name in ("peak_mz", "peak_height")
+    )
+    lists = msxr.make_cohort(mz, heights, label=cohort["label"].values, centroided=True)
+    result = quick_run(lists, "ppc")
+    assert accuracy(result) > 0.8
+    assert {"share_class1", "share_class3", "split", "fdr"} <= set(result.sites)
+
+
+@pytest.mark.parametrize("recipe", TWO_CLASSES)
+def test_a_recipe_for_two_classes_says_so(recipe):
+    with pytest.raises(msxr.DataError, match="exactly two classes, and got 3"):
+        msxr.run(msxr.simulate(samples=30, points=500, classes=3), recipe)
+
+
+def test_ppc_on_the_ovarian_cohort(reference):
+    folder = reference / "data" / "ovarian_8-7-02"
+    cohort = msxr.open_cohort(folder, sheet=folder / "labels.csv")
+    assert accuracy(msxr.run(cohort, "ppc", mz_range=(1000, 20_000))) >= 0.9
