@@ -14,23 +14,26 @@ from benchmarks.harness import Bench, Row, speedup
 
 _SPEED = """
 s <- as_spectra(mz, y)
-give(cpu(function() alignSpectra(s), repeats + 1) / length(s))
+give(cpu(function() alignSpectra(s), repeats) / length(s))
 """
 _ALIGNED = """
 s <- alignSpectra(as_spectra(mz, y), warpingMethod = warp)
 give(sapply(s, function(one) approx(mass(one), intensity(one), mz, rule = 2)$y))
 """
+_SPECTRA = 480
 _LANDMARKS = 40
 _REACH = 0.003
 
 
 def run(bench: Bench) -> Iterator[Row]:
-    cohort = inputs.repeated(inputs.standard_profiles(inputs.long_spectra(bench)), 192).persist()
+    cohort = inputs.repeated(
+        inputs.standard_profiles(inputs.long_spectra(bench)), _SPECTRA
+    ).persist()
     mz, y = cohort["mz"].values, cohort["intensity"].values
     with dask.config.set(scheduler="synchronous"):
         ours = bench.cpu(lambda: msxr.align(cohort).persist()) / len(y)
     in_r = partial(peers.run_r, _SPEED, mz=mz, y=y, repeats=bench.repeats)
-    work = "Alignment with its reference, in memory, CPU per spectrum"
+    work = f"Alignment of {_SPECTRA} spectra in memory, reference included, CPU per spectrum"
     yield speedup(work, ours, "MALDIquant", lambda: in_r()[0], 8)
 
     raw = msxr.open_cohort(bench.cohort("msbreast_qc") / "spectra")

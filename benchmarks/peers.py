@@ -14,7 +14,11 @@ from benchmarks.harness import UnavailableError, output_of
 _R_PRELUDE = """
 numbers <- function(name) readBin(name, "double", file.size(name) / 8)
 give <- function(values) writeBin(as.double(values), "result")
-cpu <- function(work, repeats) min(replicate(repeats, sum(system.time(work())[1:2])))
+# Collecting the last run's garbage is part of the steady cost, as freeing blocks is of ours.
+cpu <- function(work, repeats) {
+  work()
+  min(replicate(repeats, sum(system.time(work(), gcFirst = FALSE)[1:2])))
+}
 as_spectra <- function(mz, y)
   lapply(asplit(matrix(y, length(mz)), 2), function(row) createMassSpectrum(mz, as.double(row)))
 standard <- function(s) {

@@ -13,7 +13,7 @@ with dask.config.set(num_workers=1):
 """
 _MALDIQUANT = """
 s <- as_spectra(mz, y)
-give(cpu(function() standard_peaks(standard(s)), repeats + 1) / length(s))
+give(cpu(function() standard_peaks(standard(s)), repeats) / length(s))
 """
 
 
@@ -24,7 +24,7 @@ def run(bench: Bench) -> Iterator[Row]:
     small, large = (bench.fastest(*inputs.process(store, output, 1)).cpu for store in stores)
     ours = (large - small) / bench.added
 
-    mz, y = cohort["mz"].values, inputs.repeated(cohort, 64)["intensity"].values
+    mz, y = cohort["mz"].values, inputs.repeated(cohort, inputs.FEW)["intensity"].values
     work = f"`standard` steps, CPU per added spectrum of {len(mz):,} points"
     in_r = partial(peers.run_r, _MALDIQUANT, mz=mz, y=y, repeats=bench.repeats)
     yield speedup(work, ours, "MALDIquant", lambda: in_r()[0], 15)

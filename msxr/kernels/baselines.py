@@ -41,28 +41,26 @@ def _snip(
 ) -> None:
     points, half = block.shape[1], np.float32(0.5)
     for row in range(block.shape[0]):
-        y, first = block[row], work[0]
         for i in range(points):
-            first[i] = y[i]
+            work[0, i] = block[row, i]
         for leader in range(0, points + trails[-1], _TILE):
             for number in range(len(lags)):
                 lag, front = lags[number], leader - trails[number + 1]
-                old, new = work[number & 1], work[1 - (number & 1)]
+                old, new = np.uint64(number & 1), np.uint64(1 - (number & 1))
                 start = front if front > 0 else 0
                 stop = front + _TILE if front + _TILE < points else points
                 while start < stop and start < lag:
-                    new[start] = old[start]
+                    work[new, np.uint64(start)] = work[old, np.uint64(start)]
                     start += 1
                 while start < stop and stop > points - lag:
                     stop -= 1
-                    new[stop] = old[stop]
-                if start < stop:
-                    left, centre, right = old[start - lag :], old[start:], old[start + lag :]
-                    clipped = new[start:stop]
-                    for i in range(len(clipped)):
-                        mean = (left[i] + right[i]) * half
-                        clipped[i] = mean if mean < centre[i] else centre[i]
-        baseline, result = work[len(lags) & 1], out[row]
+                    work[new, np.uint64(stop)] = work[old, np.uint64(stop)]
+                # Unsigned indices vectorise as views do, and spare making four for every tile.
+                for i in range(start, stop):
+                    centre = work[old, np.uint64(i)]
+                    mean = (work[old, np.uint64(i - lag)] + work[old, np.uint64(i + lag)]) * half
+                    work[new, np.uint64(i)] = mean if mean < centre else centre
+        y, baseline, result = block[row], work[len(lags) & 1], out[row]
         for i in range(points):
             result[i] = y[i] - baseline[i] if subtract else baseline[i]
 

@@ -40,10 +40,13 @@ def _convolve(block: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
             centre, total = y[start:stop], smooth[start:stop]
             for i in range(len(total)):
                 total[i] = 0
-            for lag in range(1, half + 1):
-                weight, left, right = weights[half, half + lag], y[start - lag :], y[start + lag :]
+            for lag in range(half, 0, -2):
+                outer, inner = weights[half, half + lag], weights[half, half + lag - 1]
+                left, right = y[start - lag :], y[start + lag - 1 :]
                 for i in range(len(total)):
-                    total[i] += weight * ((left[i] - centre[i]) + (right[i] - centre[i]))
+                    twice = centre[i] + centre[i]
+                    far, near = left[i] + right[i + 1] - twice, left[i + 1] + right[i] - twice
+                    total[i] += outer * far + inner * near
             for i in range(len(total)):
                 total[i] += centre[i]
         for i in range(half):

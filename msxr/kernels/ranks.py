@@ -5,9 +5,11 @@ import numpy as np
 from msxr.kernels.jit import kernel, operand
 
 MAD_TO_SD = 1.4826
-_SAMPLE = 512
+_SAMPLE = 128
 # Three standard deviations of a quantile's rank in the sample.
-_MARGIN = 34
+_MARGIN = 17
+_GUESSES = 3
+_STRETCH = 64
 
 
 def quantile(values: np.ndarray, share: float) -> np.ndarray:
@@ -26,34 +28,66 @@ def mad(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _quantiles(rows: np.ndarray, share: float, work: np.ndarray, out: np.ndarray) -> None:
+    """Bracket the answer, gather what lies in the bracket, and select from that."""
     points = rows.shape[1]
-    rank, stride = int(share * (points - 1)), points // _SAMPLE
+    rank = int(share * (points - 1))
     fraction = share * (points - 1) - rank
     for row in range(rows.shape[0]):
-        y, below, count = rows[row], 0, np.uint64(0)
-        if stride >= 4:
-            # A sample brackets the answer, and one pass keeps what lies between (Floyd and Rivest).
-            low, high = np.float32(-np.inf), np.float32(np.inf)
-            for side in (-1, 1):
-                place = int(share * _SAMPLE) + side * _MARGIN
-                if 0 <= place < _SAMPLE:
-                    for i in range(_SAMPLE):
-                        work[i] = y[i * stride + stride // 2]
-                    bound = _select(work[:_SAMPLE], place)[0]
-                    low, high = (bound, high) if side < 0 else (low, bound)
-            for i in range(points):
-                below += y[i] < low
-            for i in range(points):
-                value = y[i]
-                work[count] = value
-                count += np.uint64((value >= low) & (value <= high))
-        kept = np.int64(count)
-        if not below <= rank < below + kept - 1:
-            below, kept = 0, points
-            for i in range(points):
-                work[i] = y[i]
-        value, following = _select(work[:kept], rank - below)
+        y, count = rows[row], np.uint64(0)
+        low, high, below = _bracket(y, rank, work)
+        for start in range(0, points, _STRETCH):
+            stop = start + _STRETCH if start + _STRETCH < points else points
+            hits = np.int32(stop - start < _STRETCH)
+            if not hits:
+                for i in range(_STRETCH):
+                    value = y[np.uint64(start + i)]
+                    hits = np.int32(hits + np.int32(not (value < low) | (value > high)))
+            if hits:
+                for i in range(start, stop):
+                    value = y[np.uint64(i)]
+                    work[count] = value
+                    count += np.uint64(not (value < low) | (value > high))
+        value, following = _select(work[: np.int64(count)], rank - below)
         out[row] = value + fraction * (following - value) if fraction else value
+
+
+@kernel
+def _bracket(y: np.ndarray, rank: int, work: np.ndarray) -> tuple[np.float32, np.float32, int]:
+    """Bounds on the values of a rank and the next, and the number of values below the lower.
+
+    A sample gives the first guess (Floyd and Rivest 1975), and interpolation the later ones.
+    Counting checks each guess, and is ten times faster than moving values.
+    """
+    low, high, below, within = np.float32(-np.inf), np.float32(np.inf), 0, len(y)
+    stride = len(y) // _SAMPLE
+    if stride < 2:
+        return low, high, below
+    for i in range(_SAMPLE):
+        work[i] = work[_SAMPLE + i] = y[i * stride + stride // 2]
+    place = rank * _SAMPLE // len(y)
+    lower = _select(work[:_SAMPLE], place - _MARGIN if place > _MARGIN else 0)[0]
+    upper = _select(
+        work[_SAMPLE : 2 * _SAMPLE], place + _MARGIN if place + _MARGIN < _SAMPLE else _SAMPLE - 1
+    )[0]
+    for _ in range(_GUESSES):
+        under = through = np.int32(0)
+        for i in range(len(y)):
+            under = np.int32(under + np.int32(y[i] < lower))
+            through = np.int32(through + np.int32(y[i] <= upper))
+        if below < under <= rank:
+            low, below = lower, under
+        elif rank + 1 < under < within:
+            high, within = lower, under
+        if rank + 1 < through < within:
+            high, within = upper, through
+        elif below < through <= rank:
+            low, below = np.nextafter(upper, np.float32(np.inf)), through
+        step, slack = (high - low) / (within - below), (within - below) / 14
+        if not np.isfinite(step) or within - below < _STRETCH:
+            break
+        lower = np.float32(low + step * (rank - below - slack))
+        upper = np.float32(low + step * (rank - below + slack))
+    return low, high, below
 
 
 @kernel

@@ -260,13 +260,17 @@ def _shared_masses(peaks: Peaks, tolerance: float) -> np.ndarray:
     order = order[np.argsort(rank, kind="stable")][np.sort(rank) < _CANDIDATES_PER_SPECTRUM]
     rows, mz = peaks.rows[order], peaks.mz[order]
     needed, free = _LEAST_FREQUENCY * len(np.unique(rows)), np.ones(len(mz), bool)
+    by_mass, rising = np.argsort(mz), np.sort(mz)
     masses: list[float] = []
     for seed in range(len(mz)):
         if not free[seed]:
             continue
         centre = mz[seed]
         for _ in range(2):
-            near = np.flatnonzero(free & (abs(mz - centre) <= tolerance * centre))
+            low, high = np.searchsorted(
+                rising, [centre * (1 - tolerance), centre * (1 + tolerance)]
+            )
+            near = np.sort(by_mass[low:high][free[by_mass[low:high]]])
             strongest = near[np.unique(rows[near], return_index=True)[1]]
             centre = np.sort(mz[strongest])[len(strongest) // 2]
         free[near] = False

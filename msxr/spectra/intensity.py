@@ -13,7 +13,9 @@ from pydantic import Field
 from msxr.cohort.blocks import lazy
 from msxr.cohort.variables import require_profiles
 from msxr.errors import DataError, MsxrWarning, UsageError
+from msxr.kernels.jit import operand
 from msxr.kernels.ranks import quantile
+from msxr.kernels.totals import positive_totals
 from msxr.spectra.step import (
     Parameters,
     assign,
@@ -130,7 +132,7 @@ def _scale_profiles(
 ) -> da.Array:
     mz = cohort["mz"].values
     if method in ("tic", "tic_sum"):
-        widths = _trapezoid_widths(mz) if method == "tic" else None
+        widths = _trapezoid_widths(mz) if method == "tic" else np.ones(len(mz), np.float32)
         return map_spectra(partial(_by_total, widths=widths), spectra(cohort))
     if method != "pqn":
         return map_spectra(partial(_scale, method=method, percents=percents), spectra(cohort))
@@ -162,11 +164,8 @@ def _divisor(scale: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
     return np.where(usable, scale, 1).astype(np.float32)[:, None]
 
 
-def _by_total(block: np.ndarray, widths: np.ndarray | None) -> np.ndarray:
-    out = np.maximum(block, 0)
-    if widths is not None:
-        out *= widths
-    return np.divide(block, _divisor(out.sum(axis=1), block), out=out)
+def _by_total(block: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    return block / _divisor(positive_totals(block, operand(widths, np.float32)), block)
 
 
 def _scale(block: np.ndarray, method: str, percents: tuple[float, float]) -> np.ndarray:

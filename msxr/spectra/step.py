@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 from uuid import uuid4
 
@@ -174,7 +174,18 @@ def _one_block(values: np.ndarray) -> da.Array:
 
 
 def _call(function: Callable[..., Any], *blocks: Any) -> Any:
+    _keep_freed_blocks()
     return function(*map(_unwrapped, blocks))
+
+
+@cache
+def _keep_freed_blocks() -> None:
+    """Free one large buffer, after which glibc reuses freed blocks rather than returning them.
+
+    Its thresholds follow the largest buffer freed so far, up to 32 MiB (see `man mallopt`).
+    Otherwise most blocks are faulted in afresh, which adds a quarter to the standard steps' time.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _unwrapped(block: Any) -> Any:
