@@ -50,7 +50,8 @@ def read_bruker(fid: Entry, acqu: Entry | None) -> Iterator[Spectrum]:
 
 def _read_header(acqu: Entry) -> dict[str, str]:
     text = "\n" + ascii_compatible(acqu.load()).decode("latin-1").replace("\r", "\n")
-    if text.startswith("\n##TITLE") and "\n##END" not in text and not text.endswith("\n"):
+    # A cut header could lose its cubic calibration, and still give masses.
+    if "\n##JCAMP" in text and "\n##END" not in text:
         raise DataError(f"{acqu.name} is cut short. Copy it again.")
     header = {}
     for key, value in _FIELD.findall(text):
@@ -76,9 +77,12 @@ def _read_counts(fid: Entry, header: dict[str, str]) -> tuple[np.ndarray, list[s
         raise DataError("its acqu file lacks TD, the number of points. Copy it again.")
     declared = int(number(header["TD"], "TD"))
     limits.check_points(declared)
-    data = fid.head(4 * max(declared, 0))
-    if len(data) < 4:
+    data = fid.load()
+    points = min(len(data) // 4, declared)
+    if points < 1:
         raise DataError(f"it holds no counts (TD is {declared}). Copy it again, or leave it out.")
     order = ">" if header.get("BYTORDA") == "1" else "<"
-    counts = np.frombuffer(data, f"{order}i4", len(data) // 4).astype(np.float64)
-    return counts, ["short-fid"] if counts.size < declared else []
+    counts = np.frombuffer(data, f"{order}i4", points).astype(np.float64)
+    if len(data) // 4 == declared:
+        return counts, []
+    return counts, ["short-fid" if points < declared else "long-fid"]

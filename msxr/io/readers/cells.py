@@ -1,6 +1,7 @@
 """A text table's numbers: by Arrow when the table is clean, and line by line when it is not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -19,9 +20,10 @@ def read_columns(
     start = [split(line.text, table.delimiter) for line in islice(body(data, table), 3)]
     mark = decimal or proven_decimal(row[i] for row in start for i in wanted if i < len(row))
     width = max(len(trimmed(start[0])), len(table.header or ()))
-    columns = _by_arrow(data, table, wanted, mark or ".", width)
-    if columns is not None:
-        return columns
+    for text in _attempts(data, table):
+        columns = _by_arrow(text, table.delimiter, len(start[0]), width, wanted, mark or ".")
+        if columns is not None:
+            return columns
     rows = []
     for line in body(data, table):
         cells = split(line.text, table.delimiter)
@@ -38,7 +40,13 @@ def read_columns(
     return list(np.ascontiguousarray(values.T))
 
 
-def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> list[float]:
+def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> np.ndarray:
+    """The numbers in some cells of a line. With `holes`, a missing one is NaN."""
+    if decimal == "." and len(cells) > 20:
+        with suppress(ValueError):
+            plain = np.array(cells, dtype=np.float64)
+            if np.isfinite(plain).all():
+                return plain
     values = []
     for cell in cells:
         value = to_number(cell, decimal)
@@ -50,26 +58,42 @@ def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> list[
                 problem = f"'{cell}' does not have '{decimal}' as its decimal mark, as others do"
             raise DataError(f"line {line}: {problem}. Mend the line, or export the file again.")
         values.append(value)
-    return values
+    return np.array(values)
+
+
+def _attempts(data: bytes, table: Table) -> Iterator[bytes | memoryview]:
+    """The rows as they are, and then without padding, comments and rows of bare separators."""
+    text = memoryview(data)[table.first.offset :]
+    # Arrow splits at every single space, which would shift padded columns.
+    if table.delimiter != " " or table.first.text == " ".join(table.first.text.split()):
+        yield text
+    rows = [row for row in bytes(text).splitlines() if row.strip(b" \t,;\x1a") and row[:2] != b"# "]
+    if table.delimiter == " ":
+        rows = [b" ".join(row.split()) for row in rows]
+    yield b"\n".join(rows)
 
 
 def _by_arrow(
-    data: bytes, table: Table, wanted: Sequence[int], decimal: str, width: int
+    text: bytes | memoryview,
+    delimiter: str,
+    cells: int,
+    width: int,
+    wanted: Sequence[int],
+    decimal: str,
 ) -> list[np.ndarray] | None:
+    """None unless each row has `cells` cells, empty past `width`, and finite where wanted."""
     import pyarrow as pa
     from pyarrow import csv
 
-    # Arrow splits at every single space, so padded columns have to go the slow way.
-    cells = split(table.first.text, table.delimiter)
-    if max(wanted) >= len(cells) or (table.delimiter == " " and table.first.text[0] in " \t"):
+    if max(wanted) >= cells:
         return None
-    names = [str(i) for i in range(len(cells))]
+    names = [str(i) for i in range(cells)]
     types = {names[i]: pa.float64() for i in wanted} | {name: pa.null() for name in names[width:]}
     try:
         parsed = csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(table.first.offset)),
+            pa.BufferReader(pa.py_buffer(text)),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
-            csv.ParseOptions(delimiter=table.delimiter, quote_char='"' if b'"' in data else False),
+            csv.ParseOptions(delimiter=delimiter),
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),

@@ -1,6 +1,8 @@
 """Bytes to text, for spectra and sheets alike."""
 
 import codecs
+import re
+import unicodedata
 import warnings
 
 from msxr.errors import DataError, MsxrWarning
@@ -12,9 +14,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_INVISIBLE = str.maketrans("\xa0", " ", "\0\ufeff\u200b\x1a")
+_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+# Western text has no run of three accents, no pair of signs, and none of five unused bytes.
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udca1-\udcbf]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -28,7 +34,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def ascii_compatible(data: bytes) -> bytes:
     """Recode UTF-16 and UTF-32 as UTF-8, and drop byte-order marks. Code pages pass unchanged."""
-    if encoding := _wide_encoding(data):
+    if encoding := wide_encoding(data):
         data = data.decode(encoding, errors="replace").encode()
     while data.startswith(codecs.BOM_UTF8):
         data = data[3:]
@@ -41,26 +47,34 @@ def is_binary(data: bytes) -> bool:
 
 
 def decode(data: bytes) -> str:
-    """Read ASCII-compatible bytes as UTF-8 or, if they are not, as Windows-1252."""
+    """Read ASCII-compatible bytes as UTF-8, and any bytes that are not as Windows-1252."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode(errors="surrogateescape").translate(_WINDOWS)
 
 
 def check_code_page(data: bytes, name: str) -> None:
-    """Where ids and labels are at stake, say that `decode` had to guess."""
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        before = data[: error.start + 1].splitlines()
-        shown = decode(before[-1][-20:] + data[error.start + 1 : error.start + 20]).splitlines()[0]
-        where = f"line {len(before)} ('{shown}') is not UTF-8"
-        if "\ufffd" in decode(data):
-            raise DataError(f"{where}, nor Windows-1252. Save the file as UTF-8.") from None
+    """Where ids and labels are at stake, say that `decode` has to guess, or that it cannot."""
+    if data.isascii():
+        return
+    text = data.decode(errors="surrogateescape")
+    foreign = _NOT_WESTERN.search(text)
+    if found := foreign or re.search("[\udc80-\udcff]", text):
+        line = len(re.findall(r"\r*\n|\r", text[: found.start()])) + 1
+        around = text[max(found.start() - 20, 0) : found.start() + 20]
+        shown = next(part for part in around.splitlines() if found[0][0] in part)
+        where = f"line {line} ('{shown.translate(_WINDOWS)}') is not UTF-8"
+        if foreign:
+            raise DataError(f"{where}, and its code page is unknown. Save the file as UTF-8.")
         warnings.warn(
             f"{name}: {where}, and was read as Windows-1252. If its letters look wrong, "
             "save the file as UTF-8.",
             MsxrWarning,
             stacklevel=2,
         )
+
+
+def tidy_text(cell: str) -> str:
+    """A name or label without padding, invisible characters or decomposed accents."""
+    return unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip()

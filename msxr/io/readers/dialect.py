@@ -79,9 +79,10 @@ def trimmed(cells: list[str]) -> list[str]:
 
 def _delimiter(text: str) -> str:
     bare = re.sub(r'"[^"]*"', "0", text[:4000].strip())
-    for mark in ";\t|":
-        if mark in bare:
-            return " " if mark == "\t" and re.search(r"\t[ \t]", bare) and _spaced(bare) else mark
+    mark = max(";\t|", key=bare.count)
+    # Decimal commas come once to a cell, and thousands add few.
+    if mark in bare and bare.count(",") <= 3 * (bare.count(mark) + 1):
+        return " " if mark == "\t" and re.search(r"\t[ \t]", bare) and _spaced(bare) else mark
     return "," if "," in bare and not _spaced(bare) else " "
 
 
@@ -100,7 +101,7 @@ def find_table(data: bytes) -> Table | None:
             if table := _spectra_in_rows(data, line, delimiter, cells, seen):
                 return table
             if _holds_values(data, line, delimiter, cells, seen):
-                return _spectra_in_columns(line, delimiter, cells, seen)
+                return _spectra_in_columns(data, line, delimiter, cells, seen)
         seen.append(line)
     return None
 
@@ -109,6 +110,8 @@ def names_mz(data: bytes) -> bool:
     """Whether an early line is a header with m/z and intensity, whatever follows it."""
     for line in islice(lines(data), 50):
         cells = split(line.text, _delimiter(line.text))[:20]
+        if len(cells) > 1 and any(map(headings.is_sheet_word, cells)):
+            continue
         if len(cells) < 20 and _is_header(cells) and any(map(headings.is_intensity, cells)):
             return len(cells) == 2 or _delimiter(line.text) != " "
     return False
@@ -151,8 +154,13 @@ def _header(seen: list[Line], delimiter: str, width: int) -> tuple[list[str] | N
         cells = _header_cells(seen[at], delimiter, width)
         fits = len(cells) == width or (delimiter != " " and not seen[at].is_comment)
         fits |= len(cells) == width - 1 and '"' in seen[at].text
-        settings = cells and len(cells) <= 3 and any(map(is_number, cells)) and at < len(seen) - 1
-        if fits and _is_header(cells) and not settings:
+        # "Mass,2000" is a setting, but "mz,1,2" heads the spectra 1 and 2.
+        setting = any(map(is_number, cells)) and (width == 2 or len(cells) != width)
+        if (
+            fits
+            and _is_header(cells)
+            and (not setting or (len(cells) == width and at == places[0]))
+        ):
             return cells, at
     if seen and not seen[-1].is_comment:
         cells = _header_cells(seen[-1], delimiter, width)
@@ -170,7 +178,7 @@ def _header_cells(line: Line, delimiter: str, width: int) -> list[str]:
 
 
 def _spectra_in_columns(
-    first: Line, delimiter: str, cells: list[str], seen: list[Line]
+    data: bytes, first: Line, delimiter: str, cells: list[str], seen: list[Line]
 ) -> Table | None:
     # Damaged first rows must fail as values, not pass as a preamble.
     while seen and not seen[-1].is_comment:
@@ -179,8 +187,7 @@ def _spectra_in_columns(
             break
         first = seen.pop()
     header, at = _header(seen, delimiter, len(cells))
-    of_points = header and (_is_header(header) or any(map(headings.is_intensity, header)))
-    if header and not of_points and any(map(headings.is_sheet_word, header)):
+    if header and _is_sheet(header, cells, _following(data, first, 2), delimiter):
         return None
     notes = []
     for line in seen[at + 1 :]:
@@ -190,8 +197,23 @@ def _spectra_in_columns(
         if header and len(header) == 2 and not all(map(_is_unit, row)):
             first = line
             break
-        notes.append(row)
+        if not all(map(_is_unit, row)):
+            notes.append(row)
     return Table(delimiter, first, header, seen[:at], tuple(notes))
+
+
+def _is_sheet(header: list[str], cells: list[str], after: list[Line], delimiter: str) -> bool:
+    """Sheets can have numbers too, even a mass and a height, but they have a sample a row."""
+    keys = [i for i, name in enumerate(header) if headings.is_sheet_word(name)]
+    if not keys:
+        return False
+    if not any(map(headings.is_intensity, header)):
+        return not _is_header(header) or "z" not in next(filter(headings.is_mz, header)).lower()
+    key = next((i for i in keys if headings.is_sample(header[i])), None)
+    if key is None or any(headings.plain(name) in ("mz", "m z") for name in header):
+        return False
+    rows = [cells, *(split(line.text, delimiter) for line in after)]
+    return len({row[key] for row in rows if key < len(row) and not is_number(row[key])}) == 3
 
 
 def _is_unit(cell: str) -> bool:
@@ -199,12 +221,12 @@ def _is_unit(cell: str) -> bool:
 
 
 def _is_damaged_row(row: list[str], sound: list[str]) -> bool:
-    """It begins with a number and is as wide as a sound row, or it ends like one."""
+    """It begins with a number, is no wider than a sound row, and is not a title like `2020 run`."""
     row = trimmed(row)
     if not row or len(row) > len(sound) or not is_number(row[0]) or _is_header(row):
         return False
-    others = row[1:]
-    return not any(re.fullmatch(r"[^\d]{5,}", cell) for cell in others) if others else "." in row[0]
+    wordy = any(re.fullmatch(r"\D{3,}", cell) for cell in row[1:])
+    return not row[0].isdigit() or (len(row) > 1 and not wordy)
 
 
 def _spectra_in_rows(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from msxr.errors import DataError, listing
-from msxr.io.readers import archives, limits
+from msxr.io.readers.archives import Unpacker
 from msxr.io.readers.bruker import HEADER_NAMES
 from msxr.io.readers.entries import Entry
 from msxr.io.readers.files import SpectrumFile
@@ -67,6 +67,7 @@ def find_files(sources: Sequence[Path], *, ignore: Collection[Path] = ()) -> Ite
         search = _Search(stack)
         for path, name in name_sources(sources).items():
             search.add_source(path, name, ignore)
+        search.settle_doubts()
         found = Listing(sorted(search.files, key=lambda file: file.name), sorted(search.strays))
         if not found.files:
             passed = f" Passed over: {listing(found.strays)}." if found.strays else ""
@@ -79,7 +80,8 @@ def find_files(sources: Sequence[Path], *, ignore: Collection[Path] = ()) -> Ite
 
 class _Search:
     def __init__(self, stack: ExitStack) -> None:
-        self.stack = stack
+        self.unpacker = Unpacker(stack)
+        self.doubts: list[tuple[Entry, Verdict]] = []
         self.files: list[SpectrumFile] = []
         self.strays: list[str] = []
         self.reasons: list[tuple[str, str]] = []
@@ -104,8 +106,8 @@ class _Search:
         )
         if verdict.kind == "archive":
             self._add_archive(entry, name, depth=1)
-        elif name and (verdict.kind == "stray" or entry.ending == ".ibd"):
-            self.strays.append(name)  # A shell's * also names the sheet and the README.
+        elif name and verdict.kind in ("stray", "foreign", "junk"):
+            self.doubts.append((entry, verdict))  # A shell's * also names the sheet and README.
         elif verdict.reason:
             self._refuse(entry, verdict.reason)
         else:
@@ -120,12 +122,7 @@ class _Search:
 
     def _add_archive(self, archive: Entry, prefix: str, depth: int) -> None:
         try:
-            if depth > limits.MAX_ARCHIVE_DEPTH:
-                raise DataError(
-                    f"archives are nested past the limit of {limits.MAX_ARCHIVE_DEPTH}. "
-                    "Unpack the outer ones."
-                )
-            entries = archives.members(archive, prefix, self.stack)
+            entries = self.unpacker.members(archive, prefix, depth)
         except DataError as error:
             self._refuse(archive, str(error))
             return
@@ -182,25 +179,33 @@ class _Search:
             self._refuse(entry, VENDOR_FORMATS.get(entry.ending, VENDOR_FORMATS[".mzdata"]))
 
     def _add_folder(self, entries: list[Entry], names: dict[str, Entry], depth: int) -> None:
-        judged = [
-            (entry, recognise(entry, named=False)) for entry in entries if not _is_ibd(entry, names)
-        ]
-        shapes = {_shape(entry) for entry, verdict in judged if not verdict.reason}
-        endings = {ending for _, ending in shapes} & {".csv", ".tsv"}
-        for entry, verdict in judged:
-            alike = _shape(entry) in shapes or entry.ending in endings
+        for entry in entries:
+            if _is_ibd(entry, names):
+                continue
+            verdict = recognise(entry, named=False)
             if verdict.kind == "archive":
                 self._add_archive(entry, entry.name, depth + 1)
             elif verdict.kind == "vendor":
                 self._add_vendor(entry, entries)
-            elif verdict.kind == "damaged" or (verdict.kind == "doubtful" and alike):
+            elif verdict.kind == "damaged":
                 self._refuse(entry, verdict.reason)
             elif verdict.reason:
-                self.strays.append(entry.name)
-                if entry.ending in (".xml", ".xlsx"):
-                    self.reasons.append((entry.name, verdict.reason))
+                self.doubts.append((entry, verdict))
             else:
                 self.files.append(SpectrumFile(entry, verdict.kind, _companion(entry, names)))
+
+    def settle_doubts(self) -> None:
+        """A file that holds no spectrum is a damaged one if it is named like those that do."""
+        shapes = {_shape(file.entry) for file in self.files} if self.doubts else set()
+        endings = {ending for _, ending in shapes if ending}
+        for entry, verdict in self.doubts:
+            alike = _shape(entry) in shapes or (verdict.kind == "junk" and entry.ending in endings)
+            if alike and verdict.kind != "stray":
+                self._refuse(entry, verdict.reason)
+            else:
+                self.strays.append(entry.name)
+                if verdict.kind != "stray" or entry.ending == ".xlsx":
+                    self.reasons.append((entry.name, verdict.reason))
 
 
 def _children(folder: Path) -> list[Path]:
@@ -219,9 +224,9 @@ def _ancestors(folder: str) -> list[str]:
 def _is_vendor_folder(name: str, inside: Collection[str]) -> bool:
     name = name.lower()
     if name.endswith(".d"):
-        return not any(own.endswith((".csv", ".mzml", ".mzxml", ".gz")) for own in inside) or any(
-            map(_VENDOR_MARKS.fullmatch, inside)
-        )
+        return not any(
+            own.endswith((".csv", ".txt", ".mzml", ".mzxml", ".gz")) for own in inside
+        ) or any(map(_VENDOR_MARKS.fullmatch, inside))
     return name.endswith(".raw") and any(map(_VENDOR_MARKS.fullmatch, inside))
 
 

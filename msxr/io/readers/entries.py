@@ -36,6 +36,10 @@ def explained() -> Iterator[None]:
         raise DataError(f"it is damaged or cut short ({error}). Copy it again.") from error
 
 
+def open_binary(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
 class _Bounded(io.BufferedIOBase):
     """A decompressing stream that stops at the limit."""
 

@@ -13,6 +13,7 @@ from msxr.io.readers.bruker import read_bruker
 from msxr.io.readers.ciphergen import read_ciphergen
 from msxr.io.readers.entries import Entry
 from msxr.io.readers.imzml import read_imzml
+from msxr.io.readers.markup import parseable
 from msxr.io.readers.msd import read_msd
 from msxr.io.readers.mzml import read_mzml
 from msxr.io.readers.mzxml import read_mzxml
@@ -20,8 +21,12 @@ from msxr.io.readers.spacing import is_peak_list
 from msxr.io.readers.spectrum import ReadOptions, Spectrum
 from msxr.io.readers.text import read_text
 
-_READERS = {"ciphergen": read_ciphergen, "msd": read_msd, "mzml": read_mzml, "mzxml": read_mzxml}
-_READERS_OF_PAIRS = {"bruker": read_bruker, "imzml": read_imzml}
+_XML_READERS = {
+    "ciphergen": read_ciphergen,
+    "msd": read_msd,
+    "mzml": read_mzml,
+    "mzxml": read_mzxml,
+}
 # Stores hold float32, which ends soon after.
 _LARGEST = 1e38
 
@@ -76,9 +81,11 @@ class SpectrumFile:
             raise UsageError(f"{option} applies only to text, and this is {self.kind}. Drop it.")
         if self.kind in ("bruker", "ciphergen") and options.centroided:
             raise UsageError(f"--centroided does not apply to {self.kind} profiles. Drop it.")
-        if self.kind in _READERS_OF_PAIRS:
-            return _READERS_OF_PAIRS[self.kind](self.entry, self.companion)
-        return _READERS[self.kind](self.entry)
+        if self.kind == "bruker":
+            return read_bruker(self.entry, self.companion)
+        if self.kind == "imzml":
+            return read_imzml(parseable(self.entry), self.companion)
+        return _XML_READERS[self.kind](parseable(self.entry))
 
     def _finish(self, spectrum: Spectrum, options: ReadOptions) -> Spectrum:
         known = {key: item for key, item in spectrum.metadata.items() if item not in (None, "", {})}

@@ -28,7 +28,7 @@ _SHEET = re.compile(
     r"id|name|code|label|class|group|batch|diagnosis|status|outcome|species|folder"
     r"|(?:subject|patient|animal|specimen) ?(?:id)?"
 )
-_FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index")
+_FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index|bin|bin index")
 _MZ_PREFIX = re.compile(r"(?:m/?z|mass|x)[ _:=]?", re.IGNORECASE)
 
 

@@ -6,7 +6,6 @@ MAX_POINTS = 20_000_000
 MAX_LOADED_BYTES = 2 * 2**30
 MAX_XML_DEPTH = 100
 MAX_ARCHIVE_DEPTH = 3
-MAX_ARCHIVE_MEMBERS = 5_000_000
 # Compressed data may always unpack to FREE_BYTES, and past that to MAX_EXPANSION times its size.
 FREE_BYTES = 128 * 2**20
 MAX_EXPANSION = 200

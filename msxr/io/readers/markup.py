@@ -1,17 +1,44 @@
 """XML within limits: well formed, not too deep, and with no entities to expand."""
 
+import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from msxr.errors import DataError
 from msxr.io.readers import limits
+from msxr.io.readers.decoding import ascii_compatible, decode, wide_encoding
 from msxr.io.readers.entries import Entry
 
 # The most points as base64 of float64 pairs, with room for line breaks.
 _BYTES_PER_POINT = 24
+
+
+def parseable(entry: Entry) -> Entry:
+    """The file itself or, if XML parsers would balk at its encoding, a UTF-8 copy in memory."""
+    head = entry.head(2**16)
+    declared = re.match(rb"""(?:\xef\xbb\xbf)?<\?xml[^>]*encoding=["']([\w.-]+)""", head)
+    encoding = declared[1].decode().lower() if declared else "utf-8"
+    # Windows programs put paths into a UTF-8 header in their own code page.
+    mixed = encoding == "utf-8" and "\ufffd" in head.decode(errors="replace")[:-1]
+    odd = mixed or wide_encoding(head) or head[:1].isspace()
+    if encoding in ("utf-8", "iso-8859-1") and not odd:
+        return entry
+    data = entry.load()
+    # An editor that saves in another Unicode form leaves the old declaration in place.
+    if wide_encoding(head) or encoding.startswith("utf") or head.startswith(b"\xef"):
+        text = decode(ascii_compatible(data))
+    else:
+        try:
+            text = data.decode(encoding, errors="replace")
+        except (LookupError, UnicodeError) as error:
+            raise DataError(f"its encoding '{encoding}' is unknown. Save it as UTF-8.") from error
+    data = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode(errors="replace")
+    return replace(entry, size=len(data), open_raw=lambda: io.BytesIO(data))
 
 
 def read_xml(entry: Entry, until: str | None = None) -> Element:

@@ -66,6 +66,9 @@ def _parser() -> Any:
         def _param_value(self, attribs: dict[str, str]) -> str:
             return attribs.get("value", "")
 
+        def _convert_types(self, name: str, info: Terms) -> None:
+            """Numbers are checked where they are used, so that an error can name its spectrum."""
+
         def _handle_binary(self, info: Terms, **_: Any) -> Terms:
             array = _terms(info)
             return {_lookup(array, _ARRAYS) or "other array": array}
@@ -113,7 +116,7 @@ def _load_arrays(
     terms: Terms, load: Callable[[Terms, int | None], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     declared = terms.get("defaultArrayLength")
-    if not declared and not terms.keys() & _ARRAYS.values():
+    if declared in (None, "0") and not terms.keys() & _ARRAYS.values():
         return np.empty(0), np.empty(0)
     arrays = []
     for name in _ARRAYS.values():

@@ -25,7 +25,11 @@ _DOCUMENT_ENDINGS = {
     ".md", ".rst", ".py", ".r", ".m", ".rmd", ".ipynb", ".sh", ".log", ".json", ".toml", ".yaml",
     ".yml", ".ini", ".html", ".htm", ".svg", ".pdf", ".ps", ".eps", ".rtf", ".tex", ".par", ".mcl",
 }  # fmt: skip
-_DOCUMENT = re.compile(r"read_?me|licen[cs]e|copying|changelog|(?:notes?|log|md5sums?)\b")
+_DOCUMENT = re.compile(
+    r"(?:read_?me|licen[cs]e|copying|changelog).*|(?:notes?|log|info|md5sums?|manifest)(?:\.txt)?"
+)
+_SHEET_NAME = re.compile(r"(?:labels?|samples|metadata|annotations?|.*sheet)\.\w+")
+_FILE_NAME = re.compile(r".*(?:\.(?:csv|txt|tsv|gz|xml|i?mzml|mzxml|msd)|[/\\]fid)", re.IGNORECASE)
 _XML_ROOTS = {
     "mzML": "mzml",
     "indexedmzML": "mzml",
@@ -55,8 +59,9 @@ VENDOR_FORMATS = {
 class Verdict:
     """A reader's name, or `archive`, or one of these with a reason why it cannot be read.
 
-    `damaged` was a spectrum, `vendor` is one in a closed format, `stray` is something else, and
-    `doubtful` is damaged if it looks like the spectra around it.
+    `damaged` was a spectrum, `vendor` is one in a closed format, and `stray` is something else.
+    `junk` is damaged if spectra have its ending, and `foreign` if they also share its name but
+    for the numbers.
     """
 
     kind: str
@@ -65,7 +70,7 @@ class Verdict:
 
 def recognise(entry: Entry, *, named: bool) -> Verdict:
     """Judge a file. One that the user `named` is never taken for a document by its name."""
-    if not named and (entry.ending in _DOCUMENT_ENDINGS or _DOCUMENT.match(entry.plain_name)):
+    if not named and (entry.ending in _DOCUMENT_ENDINGS or _DOCUMENT.fullmatch(entry.plain_name)):
         return Verdict("stray", "it is a document.")
     try:
         return _recognise(entry)
@@ -92,13 +97,14 @@ def _recognise(entry: Entry) -> Verdict:
         if _holds_table(entry, head, complete=len(raw) < 4096):
             return Verdict("text")
         if ending not in _SPECTRUM_ENDINGS | _ARCHIVE_ENDINGS:
-            if _is_sheet(head):
+            if _SHEET_NAME.fullmatch(entry.plain_name) or _is_sheet(head):
                 return Verdict("stray", "it looks like a sample sheet. Give it with --sheet.")
-            return Verdict("doubtful", why_no_table(head))
+            prose = ending not in (".csv", ".tsv") and len(re.findall(rb"[a-z]{2,} ", head)) > 4
+            return Verdict("foreign" if prose else "junk", why_no_table(head))
     if ending in _SPECTRUM_ENDINGS | _ARCHIVE_ENDINGS:
-        return Verdict("damaged", f"it does not begin as a {ending} file does. Copy it again.")
-    sure = ending in TEXT_ENDINGS - {".dat"}
-    return Verdict("damaged" if sure else "doubtful", why_no_table(head))
+        reason = f"it does not begin as a {ending} file does. Copy it again."
+        return Verdict("damaged", reason if head else why_no_table(head))
+    return Verdict("junk", why_no_table(head))
 
 
 def _holds_table(entry: Entry, head: bytes, complete: bool) -> bool:
@@ -117,11 +123,13 @@ def _starts_table(head: bytes) -> bool:
 
 
 def _is_sheet(head: bytes) -> bool:
-    for line in islice(lines(head), 30):
-        cells = [cell.strip(' "') for cell in re.split(r"[,;\t|]", line.text)]
-        if any(map(headings.is_sheet_word, cells)):
-            return True
-    return False
+    """It has a sheet's heading above a row, or names a file beside something else."""
+    rows = [
+        [cell.strip(' "') for cell in re.split(r"[,;\t|]", line.text)]
+        for line in islice(lines(head), 30)
+    ]
+    headed = any(headings.is_sheet_word(cell) for row in rows[:-1] for cell in row)
+    return headed or any(_FILE_NAME.fullmatch(cell) for row in rows if row[1:] for cell in row)
 
 
 def _recognise_xml(entry: Entry, head: bytes) -> Verdict | None:
@@ -142,4 +150,4 @@ def _recognise_xml(entry: Entry, head: bytes) -> Verdict | None:
     )
     if entry.ending in _SPECTRUM_ENDINGS or not name:
         return Verdict("damaged", reason)
-    return Verdict("doubtful", reason)
+    return Verdict("foreign", reason)

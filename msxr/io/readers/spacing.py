@@ -22,10 +22,22 @@ def is_peak_list(mz: np.ndarray) -> bool:
         return bool(even.mean() < 0.5 or mz[0] > 100)
     if (ratio < 2.1).mean() >= 0.9 and mz.size >= 200:  # Rounded m/z makes steps of 1 and 2 units.
         return False
-    if even.mean() < 0.15 + 1 / np.sqrt(mz.size):
+    if even.mean() < 0.15 + 1 / np.sqrt(mz.size) and not _on_grid(steps):
         return True
     isotopes = np.abs(steps[1:][even] - _ISOTOPE_STEP) < 0.02
-    return bool(isotopes.mean() > 0.5 and (steps != np.round(steps)).any())
+    return bool(2 * isotopes.sum() > isotopes.size and (steps != np.round(steps)).any())
+
+
+def _on_grid(steps: np.ndarray) -> bool:
+    """Whether the short steps are all multiples of the shortest one near them."""
+    if steps.size < 200:
+        return False
+    blocks = steps[: steps.size // 50 * 50].reshape(-1, 50)
+    least = blocks.min(axis=1, keepdims=True)
+    short = blocks < 5.5 * least
+    multiples = blocks[short] / np.broadcast_to(least, blocks.shape)[short]
+    whole = np.abs(multiples - np.round(multiples)) < 0.05 * multiples
+    return bool(short.mean() > 0.25 and whole.mean() > 0.9)
 
 
 def _is_sorted(mz: np.ndarray) -> bool:

@@ -9,17 +9,17 @@ import numpy as np
 
 from msxr.errors import DataError, UsageError, listing, suggestion
 from msxr.io.readers import headings, limits
-from msxr.io.readers.cells import read_columns, read_row
+from msxr.io.readers.cells import read_columns
 from msxr.io.readers.decoding import ascii_compatible, check_code_page, is_binary
-from msxr.io.readers.dialect import Table, body, find_table, split, trimmed
+from msxr.io.readers.dialect import Table, body, find_table, names_mz, split, trimmed
 from msxr.io.readers.entries import Entry
-from msxr.io.readers.numerals import find_decimal, is_number, proven_decimal
+from msxr.io.readers.numerals import is_number
 from msxr.io.readers.spacing import is_peak_list
 from msxr.io.readers.spectrum import ReadOptions, Spectrum, iso_time
+from msxr.io.readers.tables import group_rows, read_rows, read_wide
 
 _SHIMADZU_RUN = re.compile(r"Data: .*?:([A-Z]+\d+) (\d+) (\w{3})\w* (\d{4}) (\d\d:\d\d:\d\d)")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
-_ROLES = ("label", "class", "group", "batch")
 
 
 def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
@@ -31,13 +31,13 @@ def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
         if options.columns:
             raise UsageError("columns does not apply to a table with a spectrum in each row.")
         check_code_page(data, entry.name)
-        yield from _read_rows(data, table, options)
+        yield from read_rows(data, table, options)
         return
     header = _aligned_header(data, table)
     mz, intensities = _choose_columns(header, table, options)
     if len(intensities) > 1:
         check_code_page(data, entry.name)
-        yield from _read_wide(data, table, header, [mz, *intensities], options)
+        yield from read_wide(data, table, header, [mz, *intensities], options)
         return
     wanted = [mz, *intensities]
     samples = [i for i, name in enumerate(header) if i not in wanted and headings.is_sample(name)]
@@ -49,7 +49,7 @@ def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
         metadata["centroided"] = True
     if samples:
         check_code_page(data, entry.name)
-        for rows, described in _group_rows(data, table, header, samples[0]):
+        for rows, described in group_rows(data, table, header, samples[0]):
             yield Spectrum(masses[rows], intensity[rows], metadata | described)
         return
     if not options.columns and not table.header and len(header) > 2:
@@ -60,6 +60,8 @@ def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
 def why_no_table(data: bytes) -> str:
     if not data.strip():
         return "it is empty. Export it again, or leave it out."
+    if not is_binary(data) and names_mz(data):
+        return "no line under its header holds both m/z and intensity. Export it again."
     if is_binary(data):
         return "it is binary, and in no format that msxr reads. Export it as mzML or text."
     return (
@@ -143,10 +145,12 @@ def _check_unnamed_columns(mz: np.ndarray, table: Table) -> None:
     if len(list(filter(is_number, cells))) <= 2:
         return
     cut = table.delimiter == "," and len(cells) <= 4 and not re.search(r'[."]', table.first.text)
-    if cut or not is_peak_list(mz):
+    # Headings with spaces in them cannot be laid over columns that spaces separate.
+    headed = any(map(headings.is_mz, table.preamble[-1].text.split())) if table.preamble else False
+    if cut or headed or not is_peak_list(mz):
         raise DataError(
             f"line {table.first.number} ('{table.first.text[:60]}') has {len(cells)} columns and "
-            "no header. Add a header, or name the m/z and intensity columns with --columns"
+            "no header that fits. Add one, or name the m/z and intensity columns with --columns"
             + ("; decimal commas need ';' or tabs between cells." if cut else ".")
         )
 
@@ -164,84 +168,3 @@ def _read_preamble(table: Table) -> dict[str, Any]:
                 f"{year}-{_MONTHS.index(month) // 3 + 1:02}-{day:0>2} {clock}"
             )
     return found
-
-
-def _group_rows(
-    data: bytes, table: Table, header: list[str], key: int
-) -> Iterator[tuple[list[int], dict[str, Any]]]:
-    """The rows of each sample in a long table, and what its first row says of the sample."""
-    described = {
-        name: i for i, name in enumerate(header) if i != key and headings.is_sheet_word(name)
-    }
-    groups: dict[str, tuple[list[int], dict[str, Any]]] = {}
-    for row, line in enumerate(body(data, table)):
-        cells = split(line.text, table.delimiter) + [""] * len(header)
-        if cells[key] not in groups:
-            columns = {name: cells[i] for name, i in described.items()}
-            groups[cells[key]] = [], {"id": cells[key], "columns": columns}
-        groups[cells[key]][0].append(row)
-    if len(groups) == row + 1 > 1:  # The column numbers the points.
-        yield list(range(row + 1)), {}
-    else:
-        yield from groups.values()
-
-
-def _table_spectrum(
-    mz: np.ndarray, intensity: np.ndarray, peaks: bool, name: str, columns: dict[str, str]
-) -> Spectrum:
-    present = ~np.isnan(intensity)
-    if not present.all():
-        mz, intensity = mz[present], intensity[present]
-    metadata = {"format": "table", "centroided": peaks, "id": name, "columns": columns}
-    return Spectrum(mz, intensity, metadata)
-
-
-def _holds_peaks(mz: np.ndarray, options: ReadOptions) -> bool:
-    return is_peak_list(mz) if options.centroided is None else options.centroided
-
-
-def _read_wide(
-    data: bytes, table: Table, header: list[str], wanted: list[int], options: ReadOptions
-) -> Iterator[Spectrum]:
-    """A spectrum in each column. In a table of peaks, an empty cell means no peak."""
-    mz, *intensities = read_columns(data, table, wanted, options.decimal, holes=True)
-    peaks = _holds_peaks(mz, options)
-    if not peaks and any(np.isnan(intensity).any() for intensity in intensities):
-        read_columns(data, table, wanted, options.decimal)  # Raises with the line.
-    mz.flags.writeable = False
-    notes = [row + [""] * len(header) for row in table.notes]
-    for at, intensity in zip(wanted[1:], intensities, strict=True):
-        columns = {row[wanted[0]]: row[at] for row in notes if row[wanted[0]]}
-        yield _table_spectrum(mz, intensity, peaks, header[at], columns)
-
-
-def _read_rows(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spectrum]:
-    """A spectrum in each row, under a header of m/z values."""
-    header = table.header or []
-    first = split(table.first.text, table.delimiter)
-    if len(trimmed(first)) == len(header) + 1:
-        header = ["", *header]  # R leaves its row names without a heading.
-    masses = {i: mass for i, name in enumerate(header) if (mass := headings.mass_in(name))}
-    texts = [i for i in range(len(header)) if i not in masses]
-    named = [i for i in texts if headings.is_sample(header[i])]
-    named += [i for i in texts if headings.plain(header[i]) in ("id", "name")]
-    named += [i for i in texts[:1] if i == 0 and headings.plain(header[i]) not in _ROLES]
-    key = named[0] if named else None
-    axis_row = (table.first.number - 1, list(masses.values()))
-    decimal = options.decimal or proven_decimal(axis_row[1] + first[min(masses) :])
-    decimal = decimal or find_decimal([axis_row, (table.first.number, first[min(masses) :])])
-    mz = np.array(read_row(axis_row[1], axis_row[0], decimal, holes=False))
-    mz.flags.writeable = False
-    peaks = _holds_peaks(mz, options)
-    for count, line in enumerate(body(data, table), 1):
-        cells = split(line.text, table.delimiter)
-        if not len(trimmed(cells)) <= len(header) or len(cells) <= max(masses):
-            raise DataError(
-                f"line {line.number} has {len(cells):,} cells under {len(header):,} headings. "
-                "Mend the line, or export the file again."
-            )
-        cells += [""] * len(texts)
-        values = read_row([cells[i] for i in masses], line.number, decimal, holes=peaks)
-        columns = {header[i]: cells[i] for i in texts if i != key and header[i]}
-        name = str(count) if key is None else cells[key] or str(count)
-        yield _table_spectrum(mz, np.array(values), peaks, name, columns)

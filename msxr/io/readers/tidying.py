@@ -30,7 +30,7 @@ def tidy(spectrum: Spectrum) -> Spectrum:
         if mz.size < place.size:
             flags.append("merged")
             if not metadata.get("centroided"):
-                intensity /= repeats
+                intensity = intensity / repeats
     if not metadata.get("centroided") and metadata.get("format") not in _GAPLESS:
         missing = missing_points(mz)
         if missing is not None:

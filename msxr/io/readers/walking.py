@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from msxr.errors import DataError, UsageError
-from msxr.io.readers.entries import Entry
+from msxr.io.readers.entries import Entry, open_binary
 
 _LITTER = {"__macosx", "__pycache__", "thumbs.db", "desktop.ini", "$recycle.bin", "@eadir"}
 
@@ -29,7 +29,7 @@ def disk_entry(path: Path, name: str, status: os.stat_result | None) -> Entry:
     """A file without a status, such as a broken link, fails under its name when it is read."""
     size, mtime = (status.st_size, status.st_mtime) if status else (0, 0.0)
     return Entry(
-        name.encode(errors="replace").decode(), path, size, mtime, partial(path.open, "rb")
+        name.encode(errors="replace").decode(), path, size, mtime, partial(open_binary, path)
     )
 
 

@@ -1,5 +1,7 @@
 """Give each spectrum its row of a sheet."""
 
+import re
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -98,6 +100,12 @@ def _find_key(
             f"{sheet.path} has no header: its first row names the spectrum '{key}'. "
             "Add a row of headings, such as file,label."
         )
+    if loose and (
+        moved := [c for c in sheet.columns[key] if c in targets and re.search(r"[/\\]", c)]
+    ):
+        _warn(
+            sheet, f"no path fits as written, so only file names were matched: {listing(moved, 3)}."
+        )
     return key, targets
 
 
@@ -149,19 +157,20 @@ def _warn_of_unmatched(
     shared = Counter(sources)
     if left := [
         sources[i] if sources[i] and shared[sources[i]] == 1 else samples[i]
-        for i in np.flatnonzero(rows < 0)
+        for i in np.flatnonzero(rows < 0).tolist()
     ]:
         _warn(sheet, f"no row, and so no label, for {len(left):,} spectra: {listing(left, 20)}.")
 
 
 def _plain(value: str) -> str:
-    return "".join(value.split()).casefold()
+    return "".join(unicodedata.normalize("NFKC", value).split()).casefold().removesuffix(".")
 
 
 def _unify(values: np.ndarray, name: str, sheet: Sheet) -> np.ndarray:
     """Give values that differ only in case or spaces their commonest spelling."""
     spellings = defaultdict(list)
-    for value, _ in Counter(values).most_common():
+    counts = Counter(values)
+    for value in sorted(counts, key=lambda v: (-counts[v], len(v), v.swapcase())):
         spellings[_plain(value)].append(value)
     if changes := [f"'{o}' as '{first}'" for first, *rest in spellings.values() for o in rest]:
         _warn(

@@ -4,7 +4,6 @@ import csv
 import io
 import os
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
@@ -12,13 +11,12 @@ from pathlib import Path
 
 from msxr.errors import DataError, listing
 from msxr.io.readers import headings
-from msxr.io.readers.decoding import ascii_compatible, check_code_page, decode, is_binary
+from msxr.io.readers.decoding import ascii_compatible, check_code_page, decode, is_binary, tidy_text
 from msxr.io.readers.dialect import trimmed
 from msxr.io.readers.walking import disk_entry
 from msxr.io.sheets.workbook import read_workbook
 
 Rows = list[tuple[int, list[str]]]
-_INVISIBLE = str.maketrans("\xa0", " ", "\ufeff\u200b\x1a")
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,16 @@ def _read_text(data: bytes, path: Path) -> Rows:
         return _split("\n" + text[declared.end() :], declared[1])
     start = "\n".join(islice((line for line in text.split("\n") if line.strip()), 200))
     delimiter = max("\t;,|", key=lambda mark: _regularity(start, mark))
-    if not _regularity(start, delimiter)[0] and _regularity(start, " ")[0] == 1:
+    top = start.partition("\n")[0]
+    if _regularity(start, delimiter)[0] <= 0.5 and delimiter not in top and _is_spaced(top):
         delimiter = " "
     return _split(text, delimiter)
+
+
+def _is_spaced(top: str) -> bool:
+    """Whether a first line is headings between spaces, and not one heading or a title."""
+    words = [word.strip('"') for word in top.split()]
+    return not headings.is_sheet_word(top) and sum(map(headings.is_sheet_word, words)) > 1
 
 
 def _regularity(text: str, delimiter: str) -> tuple[float, int]:
@@ -87,13 +92,7 @@ def _split(text: str, delimiter: str) -> Rows:
 
 
 def _cleaned(rows: Rows) -> Rows:
-    cleaned = (
-        (
-            line,
-            trimmed([unicodedata.normalize("NFC", c).translate(_INVISIBLE).strip() for c in cells]),
-        )
-        for line, cells in rows
-    )
+    cleaned = ((line, trimmed([tidy_text(cell) for cell in cells])) for line, cells in rows)
     return [(line, cells) for line, cells in cleaned if cells]
 
 

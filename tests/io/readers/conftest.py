@@ -1,7 +1,10 @@
 """Writers of small files in each format, made from the formats' descriptions."""
 
 import base64
+import io
 import socket
+import tarfile
+import zipfile
 import zlib
 from types import SimpleNamespace
 
@@ -36,7 +39,7 @@ def put():
     def write(folder, files):
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+            (folder / name).write_bytes(as_bytes(content))
         return folder
 
     return write
@@ -165,7 +168,47 @@ def text():
     return "M/Z,Intensity\n" + "".join(f"{m},{i}\n" for m, i in zip(MZ, INTENSITY, strict=True))
 
 
+def as_bytes(content):
+    return content.encode() if isinstance(content, str) else content
+
+
+def zipped(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def tarred(files, mode):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode=mode) as archive:
+        for name, content in files.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(as_bytes(content))
+            archive.addfile(info, io.BytesIO(as_bytes(content)))
+    return buffer.getvalue()
+
+
+def pack(kind, files):
+    """An archive: `kind` is zip, tar, or the compressor of a tar."""
+    return zipped(files) if kind == "zip" else tarred(files, f"w:{kind}")
+
+
 @pytest.fixture(scope="session")
 def make():
-    writers = (term, array, scan, mzml, imzml, mzxml_scan, mzxml, msd, ciphergen, bruker, text)
+    writers = (
+        term,
+        array,
+        scan,
+        mzml,
+        imzml,
+        mzxml_scan,
+        mzxml,
+        msd,
+        ciphergen,
+        bruker,
+        text,
+        pack,
+    )
     return SimpleNamespace(mz=MZ, intensity=INTENSITY, **{w.__name__: w for w in writers})
