@@ -16,6 +16,7 @@ _HOMES = {
     "io.opening": ["open_cohort"],
     "io.store": ["check_store", "save_cohort"],
     "io.convert": ["convert"],
+    "io.updating": ["replace_sheet"],
     "io.export": ["export"],
     "spectra": [
         "align", "assess_quality", "average_replicates", "denoise_wavelet", "detect_peaks",

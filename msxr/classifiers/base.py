@@ -63,13 +63,15 @@ class Classifier(ClassifierMixin, FittedStep):
     """
 
     feature_importances_: np.ndarray
+    features_: np.ndarray
 
     def fit(self, X: Any, y: Any = None, *, refit: Refit | None = None) -> Self:
         """Learn from covariates. With a DataArray, `y` defaults to its `label`, and its `group`
         stays together in any inner cross-validation."""
         self._check_parameters()
         groups = None
-        vars(self).pop("features_", None)
+        if hasattr(self, "features_"):
+            del self.features_
         if isinstance(X, xr.DataArray):
             y = column(X, "label") if y is None else np.asarray(y)
             if y.dtype.kind in "OU" and (y == "").any():

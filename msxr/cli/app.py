@@ -39,6 +39,7 @@ for command in (
     cohorts.simulate,
     stores.convert,
     cohorts.info,
+    stores.sheet,
     stores.check,
     cohorts.process,
     analysis.run,

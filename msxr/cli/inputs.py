@@ -1,8 +1,9 @@
 """Open a command's INPUT."""
 
+import warnings
 from typing import TYPE_CHECKING
 
-from msxr.errors import DataError
+from msxr.errors import MsxrWarning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,15 +17,11 @@ def open_input(
     batch: str | None,
     mz_range: tuple[float | None, float | None] | None,
 ) -> "xr.Dataset":
-    """Keep the whole axis if the files allow it, since an audit reads outside the range in use."""
+    """The whole axis, whatever the range: the recipe trims it, and an audit reads outside it."""
     from msxr.io.opening import open_cohort
-    from msxr.io.store import is_store
 
-    try:
+    with warnings.catch_warnings():
+        if mz_range is not None:
+            # A run says so itself if the ranges still differ within this one.
+            warnings.filterwarnings("ignore", "The mass ranges differ", MsxrWarning)
         return open_cohort(source, sheet=sheet, label=label, group=group, batch=batch)
-    except DataError:
-        if mz_range is None or is_store(source):
-            raise
-    return open_cohort(
-        source, sheet=sheet, label=label, group=group, batch=batch, mz_range=mz_range
-    )

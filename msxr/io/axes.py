@@ -9,6 +9,7 @@ import numpy as np
 
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.spool import Parsed, Spool
+from msxr.kernels.coverage import zero_unmeasured
 
 Range = tuple[float | None, float | None]
 
@@ -37,7 +38,9 @@ def onto(axis: np.ndarray, mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
     """
     if (same := stretch(axis, mz)) is not None:
         return intensity[same]
-    return np.interp(axis, mz, intensity, left=0, right=0) if len(mz) else np.zeros(len(axis))
+    if not len(mz):
+        return np.zeros(len(axis))
+    return zero_unmeasured(np.interp(axis, mz, intensity), axis, mz[0], mz[-1])
 
 
 def stretch(axis: np.ndarray, mz: np.ndarray) -> slice | None:

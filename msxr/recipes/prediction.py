@@ -18,12 +18,12 @@ from msxr.recipes.model import Model, load_model
 from msxr.recipes.preprocessing import apply_steps, are_raw, in_memory, steps_done
 from msxr.recipes.recipe import Step
 from msxr.spectra import resample
+from msxr.validation.coverage import falls_short
 from msxr.validation.metrics import HeldOut, score
 from msxr.validation.pipeline import Predictions
 from msxr.validation.tables import prediction_columns
 
 _SLAB_BYTES = 64 * 2**20
-_UNCOVERED = 0.01
 
 
 def predict(
@@ -100,7 +100,7 @@ def _on_axis(cohort: xr.Dataset, mz: np.ndarray) -> xr.Dataset:
     if "intensity" not in cohort:
         return cohort.assign_coords(mz=mz)
     peaks = {name: cohort[name].variable for name in PEAK_VARIABLES if name in cohort}
-    return resample(cohort.drop_vars(peaks), mz=mz).assign(peaks)
+    return resample(cohort.drop_vars(peaks), mz=mz.tolist()).assign(peaks)
 
 
 def slabs(model: Model, cohort: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -145,12 +145,7 @@ def _flags(model: Model, cohort: xr.Dataset, similarity: np.ndarray, flat: np.nd
         "flat": flat,
         "unlike-training": ~flat & (similarity < model.novelty.lowest_similarity),
     }
-    if model.profiles and "source_min_mz" in cohort.coords:
-        # Flight time, not mass, so that a gap counts by the points that it takes away.
-        first, last = np.sqrt(np.maximum(model.mz_range, 0))
-        low, high = (np.sqrt(cohort[f"source_{end}_mz"].values.clip(0)) for end in ("min", "max"))
-        covered = (np.minimum(high, last) - np.maximum(low, first)) / (last - first)
-        marks["partial-range"] = covered < 1 - _UNCOVERED
+    marks["partial-range"] = falls_short(cohort, model.mz_range)
     for name, marked in marks.items():
         if marked.any():
             warnings.warn(

@@ -14,11 +14,18 @@ from msxr.cohort.columns import column, sample_columns
 from msxr.cohort.variables import validate
 from msxr.errors import UsageError
 from msxr.recipes.fitted import build_pipeline, check_feasible
-from msxr.recipes.preprocessing import IN_MEMORY_BYTES, Preprocessing, apply_steps, computed, plan
+from msxr.recipes.preprocessing import (
+    IN_MEMORY_BYTES,
+    Preprocessing,
+    apply_steps,
+    computed,
+    in_memory,
+    plan,
+)
 from msxr.recipes.recipe import Recipe
-from msxr.spectra import assess_quality
+from msxr.spectra import assess_quality, measure_quality
 from msxr.validation.audits.copies import find_originals
-from msxr.validation.design import Design, draft_design, make_design
+from msxr.validation.design import Design, draft_design, linked, make_design
 from msxr.validation.pipeline import Pipeline
 
 
@@ -79,10 +86,25 @@ def open_study(
         if not used.all():
             rows = np.flatnonzero(used)
             spectra, pending = spectra.isel(sample=rows), pending.isel(sample=rows)
-        originals = find_originals(spectra)
+        originals = _originals(draft, spectra)
         design = make_design(spectra, originals, settings) if same_as is None else same_as[1]
-        known = vars(draft) | {"pending": pending}
+        known: dict[str, Any] = vars(draft) | {"pending": pending}
         yield Study(**known, spectra=spectra, quality=quality, originals=originals, design=design)
+
+
+def _originals(draft: Draft, spectra: xr.Dataset) -> np.ndarray:
+    """Averaging hides a copy, so then averages count as copies if they share a raw spectrum."""
+    steps = [step for step in draft.preprocessing.steps if step.name == "average_replicates"]
+    if not steps:
+        return find_originals(spectra)
+    raw = in_memory(measure_quality(draft.raw)[["fingerprint"]], "Looking for copies")
+    names = column(raw, steps[0].parameters["by"])
+    rows = spectra.indexes["sample"].get_indexer(
+        np.where(names == "", column(raw, "sample"), names)
+    )
+    links = np.array([rows, rows[find_originals(raw)]])
+    parts = linked(spectra.sizes["sample"], *links[:, (links >= 0).all(axis=0)])
+    return np.unique(parts, return_index=True)[1][parts]
 
 
 def _same_spectra(spectra: xr.Dataset, ids: np.ndarray, recipe: Recipe) -> np.ndarray:

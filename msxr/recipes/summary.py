@@ -12,6 +12,7 @@ from msxr.errors import listing
 from msxr.kernels.folds import LARGE_COHORT
 from msxr.recipes.study import Study
 from msxr.validation.audits.verdict import Verdict
+from msxr.validation.coverage import falls_short
 from msxr.validation.crossval import Outcome
 from msxr.validation.design import subjects_per_class
 from msxr.validation.metrics import score
@@ -175,6 +176,13 @@ def _cautions(study: Study, subjects: np.ndarray) -> list[tuple[str, str]]:
             "leave them out with --drop-outliers."
         )
         cautions.append(("flat-spectra", message))
+    mz = study.pending["mz"].values
+    if len(short := column(study.pending, "sample")[falls_short(study.pending, (mz[0], mz[-1]))]):
+        message = (
+            f"Some spectra do not cover m/z {mz[0]:.0f} to {mz[-1]:.0f} ({listing(short, 3)}). "
+            "They hold zeros there, which a model can learn. Narrow --mz-range to what all share."
+        )
+        cautions.append(("partial-range", message))
     return cautions
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from msxr.cohort.parameters import Positive
 from msxr.errors import DataError, UsageError
+from msxr.kernels.coverage import zero_unmeasured
 from msxr.kernels.filters import interpolate
 from msxr.spectra.peaks import filter_peaks
 from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
@@ -73,8 +74,9 @@ def resample(
 ) -> xr.Dataset:
     """Interpolate linearly onto the axis `mz`, or onto one with a constant step in Da or ppm.
 
-    Points beyond the old axis are 0, and `source_min_mz` and `source_max_mz` then say so. A ppm
-    axis starts at m/z 1 or above. Smooth first if the new step is wider than a peak.
+    Points beyond the old axis are 0, or repeat its end if they are under 1% of the new one;
+    `source_min_mz` and `source_max_mz` say what was measured. A ppm axis starts at m/z 1 or
+    above. Smooth first if the new step is wider than a peak.
 
     >>> from msxr import make_cohort
     >>> resample(make_cohort([1, 2, 4], [[0, 2, 6]]), step_da=1).intensity.values
@@ -122,7 +124,4 @@ def _steps(count: float) -> np.ndarray:
 
 
 def _resample(block: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    out = interpolate(block, old, new)
-    out[:, : np.searchsorted(new, old[0])] = 0
-    out[:, np.searchsorted(new, old[-1], "right") :] = 0
-    return out
+    return zero_unmeasured(interpolate(block, old, new.clip(old[0], old[-1])), new, old[0], old[-1])

@@ -16,7 +16,8 @@ from msxr.validation.markers import choose_panel, chosen_mz
 from msxr.validation.metrics import HeldOut
 from msxr.validation.pipeline import Pipeline, Predictions, predict
 
-Job, Done = TypeVar("Job"), TypeVar("Done")
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 _TABLE_BYTES_AT_ONCE = 400e6
 
 

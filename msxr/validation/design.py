@@ -70,7 +70,8 @@ def make_design(cohort: xr.Dataset, originals: np.ndarray, settings: Validation)
             f"There is only one class, '{classes[0]}', and nothing to tell it from. Add spectra "
             "of another class, or name another column with --label."
         )
-    groups = _join(group_codes(cohort), originals)
+    subjects = group_codes(cohort)
+    groups = linked(subjects.max() + 1, subjects, subjects[originals])[subjects]
     positive = _positive(classes, settings.positive)
     if settings.split is not None:
         folds = [_fixed_split(cohort, groups, settings)]
@@ -106,11 +107,10 @@ def subjects_per_class(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.bincount(np.unique(groups * classes + codes) % classes, minlength=classes)
 
 
-def _join(groups: np.ndarray, originals: np.ndarray) -> np.ndarray:
-    """Merge groups that share a spectrum."""
-    size = groups.max() + 1
-    links = coo_array((np.ones(len(groups)), (groups, groups[originals])), (size, size))
-    return connected_components(links, directed=False)[1][groups].astype(np.int64)
+def linked(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number `size` items so that those joined by a chain of pairs share a number."""
+    links = coo_array((np.ones(len(first)), (first, second)), (size, size))
+    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def _positive(classes: np.ndarray, named: str | None) -> int | None:

@@ -52,7 +52,7 @@ def chosen_mz(table: xr.DataArray, importances: np.ndarray) -> np.ndarray:
     """The markers that a fit chose: all it uses, or the top of a model that uses very many."""
     used = np.argsort(-importances, kind="stable")[: np.count_nonzero(importances)]
     if len(used) > _SPARSE_MODEL or len(used) == len(importances) > _CHOSEN_FROM_DENSE:
-        columns, totals = _distinct(table, importances, used, np.empty(0, int))
+        columns, totals = _distinct(table, importances, used[:_MOST_MARKERS], np.empty(0, int))
         used = columns[np.argsort(-totals, kind="stable")[:_CHOSEN_FROM_DENSE]]
     return table["feature_mz"].values[used]
 
@@ -63,8 +63,10 @@ def _distinct(
     """Fold the slices of a peak into the best of them, which takes their importance."""
     mz, sliced = table["feature_mz"].values, np.isin(table["feature_kind"].values, _SLICES)
     x = table.values[:: max(1, len(table) // _ROWS_FOR_CORRELATION)]
-    x = x - x.mean(axis=0)
-    x /= np.maximum(np.linalg.norm(x, axis=0), 1e-30)
+    x = np.ascontiguousarray((x - x.mean(axis=0)).T)
+    x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
+    by_mz, reach = np.argsort(mz), _SAME_PEAK * np.abs(mz)
+    starts, stops = (np.searchsorted(mz[by_mz], mz + side * reach) for side in (-1, 1))
     free, kept = sliced.copy(), np.isin(np.arange(len(mz)), keep)
     free[keep] = False
     columns, totals = [], []
@@ -73,8 +75,9 @@ def _distinct(
         if sliced[j] and not (free[j] or kept[j]):
             continue
         free[j] = False
-        near = np.flatnonzero(free & (np.abs(mz - mz[j]) <= _SAME_PEAK * abs(mz[j])))
-        same = near[x[:, j] @ x[:, near] > _SAME_PEAK_CORRELATION]
+        near = by_mz[starts[j] : stops[j]]
+        near = near[free[near]]
+        same = near[x[near] @ x[j] > _SAME_PEAK_CORRELATION]
         free[same] = False
         columns.append(j)
         totals.append(importances[j] + importances[same].sum())

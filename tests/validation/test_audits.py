@@ -108,3 +108,21 @@ def test_the_real_cohorts_raise_what_is_known_of_them(reference):
 
     assert raised(opened("mouse_sepsis")) >= {"duplicate-spectra", "ungrouped-replicates"}
     assert raised(opened("ovarian_8-7-02"), mz_range=(1000, None)) == {"noise-predicts-label"}
+
+
+def test_averaging_does_not_hide_a_copy(simulated):
+    cohort = simulated(replicates=2)
+    cohort["intensity"][8] = cohort["intensity"].values[0]
+    settings = {"spectra.5.step": "average_replicates", "spectra.6.step": "detect_peaks"}
+    assert audits(cohort, settings=settings)["duplicate-spectra"].figures["pairs"] == [
+        ("S05", "S01")
+    ]
+
+
+def test_spectra_that_stop_short_of_the_range_in_use(simulated):
+    ends = np.where(np.arange(60) == 4, 3000, 3500.0)
+    cohort = simulated().assign_coords(
+        source_max_mz=("sample", ends), source_min_mz=("sample", 0 * ends)
+    )
+    assert raised(cohort) == {"partial-range"}
+    assert raised(cohort, mz_range=(None, 3000)) == set()

@@ -80,7 +80,7 @@ def _leave_one_batch_out(design: Design, batches: np.ndarray) -> list[Fold]:
     used[design.final] = True
     names, index = np.unique(batches, return_inverse=True)
     part = np.where(used & (batches != ""), index % min(len(names), _MOST_FOLDS), -1)
-    folds = []
+    folds: list[Fold] = []
     for number in np.unique(part[part >= 0]):
         test = part == number
         # A subject measured in the held-out batch leaves the training set altogether.
