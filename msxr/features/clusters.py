@@ -1,6 +1,7 @@
 """Sites from the complete-linkage clustering of a cohort's peaks on log m/z."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -27,7 +28,9 @@ class PeakRows:
     def cluster(self, width: float) -> tuple[np.ndarray, np.ndarray]:
         """Each cluster's midpoint on the log scale, and its peaks' height-weighted mean m/z."""
         peaks = self.cohort["peak_mz"], self.cohort["peak_height"]
-        found = each_block(lambda mz, heights: np.unique(mz[self._kept(mz, heights) > 0]), *peaks)
+        # Tasks must not refer to `self`, or each would carry the whole cohort to a cluster.
+        kept = partial(_kept, self.combine)
+        found = each_block(lambda mz, heights: np.unique(mz[kept(mz, heights) > 0]), *peaks)
         low, high = complete_linkage(np.log(np.concatenate(list(found))), width)
         if not len(low):
             raise DataError(
@@ -37,7 +40,7 @@ class PeakRows:
         borders = np.exp((high[:-1] + low[1:]) / 2)
 
         def weigh(mz: np.ndarray, heights: np.ndarray) -> np.ndarray:
-            heights = self._kept(mz, heights)
+            heights = kept(mz, heights)
             mz, heights = mz[heights > 0], heights[heights > 0]
             cluster = np.searchsorted(borders, mz)
             return np.array([np.bincount(cluster, w, len(low)) for w in (heights * mz, heights)])
@@ -48,9 +51,10 @@ class PeakRows:
     def heights(self, sites: np.ndarray, tolerance: float) -> np.ndarray:
         """(spectrum, site): the tallest peak within `tolerance` of the site in log m/z, or 0."""
         low, high = windows(sites, tolerance)
+        kept = partial(_kept, self.combine)
         table, filled = np.empty((self.cohort.sizes["sample"], len(sites)), np.float32), 0
         for part in each_block(
-            lambda mz, heights: read_peaks(mz, self._kept(mz, heights), low, high),
+            lambda mz, heights: read_peaks(mz, kept(mz, heights), low, high),
             self.cohort["peak_mz"],
             self.cohort["peak_height"],
         ):
@@ -58,12 +62,13 @@ class PeakRows:
             filled += len(part)
         return table
 
-    def _kept(self, mz: np.ndarray, heights: np.ndarray) -> np.ndarray:
-        """The heights, with 0 for padding and for peaks that do not count."""
-        usable = operand(np.where((mz > 0) & (heights > 0), heights, 0), np.float32)
-        kept = usable.copy()
-        silence_neighbours(operand(mz, np.float64), usable, float(np.exp(self.combine)), kept)
-        return kept
+
+def _kept(combine: float, mz: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The heights, with 0 for padding and for peaks that do not count."""
+    usable = operand(np.where((mz > 0) & (heights > 0), heights, 0), np.float32)
+    kept = usable.copy()
+    silence_neighbours(operand(mz, np.float64), usable, float(np.exp(combine)), kept)
+    return kept
 
 
 def windows(sites: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
