@@ -25,15 +25,14 @@ def run(bench: Bench) -> Iterator[Row]:
             shutil.copytree(bench.cohort(cohort), many / f"copy{copy}", ignore=sheet)
         once = many / "copy0"
         python(*_convert(once, bench))
-        small, large = (bench.fastest(*_convert(folder, bench)).cpu for folder in (once, many))
-        ours = (large - small) / ((_COPIES - 1) * len(list(once.rglob(pattern))))
+        small, large = bench.fastest(_convert(once, bench), _convert(many, bench))
+        ours = (large.cpu - small.cpu) / ((_COPIES - 1) * len(list(once.rglob(pattern))))
         in_r = partial(_seconds_in_r, once, kind, bench.repeats)
         yield speedup(f"`convert`, {name}, CPU per added file", ours, "MALDIquantForeign", in_r, 5)
 
 
 def _convert(folder: Path, bench: Bench) -> tuple[object, ...]:
-    output = bench.scratch / "out.zarr"
-    return ("-m", "msxr", "convert", folder, "-o", output, "--workers", 1, "--force")
+    return ("-m", "msxr", "convert", folder, "-o", bench.output, "--workers", 1)
 
 
 def _seconds_in_r(folder: Path, kind: str, repeats: int) -> float:

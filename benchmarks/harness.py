@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
 # A child starts with its parent's peak memory, so a small process in between does the measuring.
 _LAUNCHER = """
@@ -48,10 +50,21 @@ class Bench:
             times.append(time.process_time() - start)
         return min(times[1:])
 
-    def fastest(self, *arguments: object) -> "Usage":
-        """The least of each measure over repeated runs of `python ARGUMENTS`."""
-        runs = [python(*arguments) for _ in range(self.repeats)]
-        return Usage(*(min(getattr(r, key) for r in runs) for key in ("wall", "cpu", "memory")))
+    @property
+    def output(self) -> Path:
+        return self.scratch / "out.zarr"
+
+    def fastest(self, *commands: Sequence[object]) -> list["Usage"]:
+        """The least of each measure for each of Python's command lines.
+
+        They take turns, since a machine's speed drifts, and `output` is removed before each.
+        """
+        runs: list[list[tuple[Any, ...]]] = [[] for _ in commands]
+        for _ in range(self.repeats):
+            for command, used in zip(commands, runs, strict=True):
+                shutil.rmtree(self.output, ignore_errors=True)
+                used.append(astuple(python(*command)))
+        return [Usage(*map(min, zip(*used, strict=True))) for used in runs]
 
 
 @dataclass(frozen=True)

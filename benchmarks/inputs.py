@@ -41,7 +41,7 @@ def two_stores(bench: Bench, cohort: xr.Dataset) -> tuple[Path, Path]:
 
 def process(source: Path, output: Path, workers: int) -> tuple[object, ...]:
     """Python's arguments for the standard steps, store to store."""
-    options = ("--recipe", "standard", "--workers", workers, "--force")
+    options = ("--recipe", "standard", "--workers", workers)
     return ("-m", "msxr", "process", source, "-o", output, *options)
 
 

@@ -31,7 +31,10 @@ _RECIPES = ("auto", "standard", "classwise-peaks", "ppc", "wavelet")
 
 def run(bench: Bench) -> Iterator[Row]:
     loaded = set(output_of([sys.executable, "-c", _HELP]).split()) & set(_SCIENTIFIC)
-    taken, names = seconds(bench.fastest("-m", "msxr", "--help").wall), ", ".join(sorted(loaded))
+    taken, names = (
+        seconds(bench.fastest(("-m", "msxr", "--help"))[0].wall),
+        ", ".join(sorted(loaded)),
+    )
     imports = f"imports {names or 'no scientific library'}"
     yield Row("`msxr --help`", taken, "", imports, "none", not loaded)
 

@@ -9,7 +9,7 @@ from benchmarks.harness import Bench, Row, python, seconds, speedup
 _REWRITE = """
 import sys, dask, msxr
 with dask.config.set(num_workers=1):
-    msxr.save_cohort(msxr.open_cohort(sys.argv[1]), sys.argv[2], force=True)
+    msxr.save_cohort(msxr.open_cohort(sys.argv[1]), sys.argv[2])
 """
 _MALDIQUANT = """
 s <- as_spectra(mz, y)
@@ -19,10 +19,10 @@ give(cpu(function() standard_peaks(standard(s)), repeats) / length(s))
 
 def run(bench: Bench) -> Iterator[Row]:
     cohort = inputs.long_spectra(bench)
-    stores, output = inputs.two_stores(bench, cohort), bench.scratch / "out.zarr"
+    stores, output = inputs.two_stores(bench, cohort), bench.output
     python(*inputs.process(stores[0], output, 1))
-    small, large = (bench.fastest(*inputs.process(store, output, 1)).cpu for store in stores)
-    ours = (large - small) / bench.added
+    small, large = bench.fastest(*(inputs.process(store, output, 1) for store in stores))
+    ours = (large.cpu - small.cpu) / bench.added
 
     mz, y = cohort["mz"].values, inputs.repeated(cohort, inputs.FEW)["intensity"].values
     work = f"`standard` steps, CPU per added spectrum of {len(mz):,} points"
@@ -31,8 +31,8 @@ def run(bench: Bench) -> Iterator[Row]:
     in_python = partial(peers.maldiamrkit_seconds, bench.peer_python, mz, y, bench.repeats)
     yield speedup(work, ours, "MaldiAMRKit, without peaks,", in_python, 12)
 
-    small, large = (bench.fastest("-c", _REWRITE, store, output).cpu for store in stores)
-    floor = (large - small) / bench.added
+    small, large = bench.fastest(*(("-c", _REWRITE, store, output) for store in stores))
+    floor = (large.cpu - small.cpu) / bench.added
     yield Row(
         "Floor: only read and rewrite", seconds(floor), result=f"{floor / ours:.0%} of the above"
     )

@@ -71,27 +71,3 @@ def pad_rows(rows: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> np
     out = np.full(shape, np.nan, values.dtype)
     out[rows, np.arange(len(rows)) - np.searchsorted(rows, np.arange(shape[0]))[rows]] = values
     return out
-
-
-def tallest_within(
-    rows: np.ndarray, mz: np.ndarray, heights: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """Which peaks remain when each, tallest first, absorbs those within a relative tolerance."""
-    kept = np.ones(len(rows), np.bool_)
-    order = np.argsort(-heights, kind="stable")
-    _absorb(np.ascontiguousarray(rows), mz, order, tolerance, kept)
-    return kept
-
-
-@kernel
-def _absorb(
-    rows: np.ndarray, mz: np.ndarray, order: np.ndarray, tolerance: float, kept: np.ndarray
-) -> None:
-    for peak in order:
-        if kept[peak]:
-            reach = tolerance * abs(mz[peak])
-            for side in (-1, 1):
-                i = peak + side
-                while 0 <= i < len(mz) and rows[i] == rows[peak] and abs(mz[i] - mz[peak]) <= reach:
-                    kept[i] = False
-                    i += side

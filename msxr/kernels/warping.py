@@ -15,6 +15,7 @@ from msxr.kernels.ranks import MAD_TO_SD, mad
 
 FEWEST_MATCHES = {"linear": 2, "quadratic": 3, "cubic": 4, "lowess": 4}
 
+_NOISE_POINTS = 4096
 _KNOTS = 65
 _STRIDE = 64
 _ROBUST_ROUNDS = 3
@@ -41,7 +42,8 @@ class Peaks:
 
 def profile_peaks(block: np.ndarray, mz: np.ndarray, half_window: int, snr: float) -> Peaks:
     """Peaks placed between the points of the axis, at the centroid of their summit."""
-    floors = snr * mad(block) if snr else np.full(len(block), -np.inf)
+    some = block[:, :: max(block.shape[1] // _NOISE_POINTS, 1)]
+    floors = snr * mad(some) if snr else np.full(len(block), -np.inf)
     rows, columns = local_maxima(block, half_window, floors)
     masses, strength = np.empty(len(rows)), np.empty(len(rows))
     _centroids(block, np.array(mz), rows, columns, 2 * half_window, masses, strength)

@@ -20,7 +20,7 @@ from msxr.spectra.step import (
     Parameters,
     assign,
     map_spectra,
-    map_variables,
+    pick_variables,
     spectra,
     spread_rows,
     step,
@@ -83,7 +83,7 @@ def align(
     batch = [_batch_matches(cohort, aligner, shared, sources[0])] if per_batch else []
     fits = map_spectra(aligner.fit, matches, *batch, shape=(), dtype=object)
     shapes: dict[str, tuple[int, ...]] = {"align_matches": (), "align_residual_ppm": ()}
-    changed = map_variables(_itself, fits, shapes=shapes)
+    changed = pick_variables(fits, shapes)
     if "intensity" in cohort:
         changed["intensity"] = map_spectra(partial(_move_profiles, mz=aligner.mz), *sources, fits)
     if "peak_mz" in cohort:
@@ -204,10 +204,6 @@ def _batch_matches(
 
 def _look_up(codes: np.ndarray, table: np.ndarray) -> np.ndarray:
     return table[codes]
-
-
-def _itself(fits: Parameters) -> Parameters:
-    return fits
 
 
 def _move_profiles(block: np.ndarray, fits: Parameters, mz: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from msxr.cohort.parameters import NonNegative
 from msxr.cohort.variables import PEAK_VARIABLES, require_peaks, validate
 from msxr.errors import UsageError
 from msxr.kernels.filters import supersmooth
-from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows, tallest_within
+from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows
 from msxr.kernels.ranks import mad
 from msxr.spectra.step import assign, map_spectra, map_variables, spectra, step
 from msxr.spectra.widths import Span, Window, peak_window
@@ -58,8 +58,6 @@ def detect_peaks(
     snr: NonNegative = 2.0,
     noise: Noise = "mad",
     noise_span: Span | None = None,
-    background_span: Span | None = None,
-    merge_ppm: NonNegative = 0.0,
 ) -> xr.Dataset:
     """Find the points that top `half_window` points on each side, and `snr` times the noise.
 
@@ -67,8 +65,8 @@ def detect_peaks(
     sets no threshold. `noise` and `noise_span` are the `method` and `span` of `estimate_noise`.
     `half_window="auto"` is one peak width, measured at once on a few spectra.
 
-    For the rule of Tibshirani et al. (2004), a peak must also exceed a running line over a share
-    `background_span` of the points, and it absorbs lower peaks within `merge_ppm`.
+    `noise="supersmoother"` with `snr=1` keeps the peaks above the local background, which is the
+    rule of Tibshirani et al. (2004).
 
     >>> from msxr import make_cohort
     >>> cohort = make_cohort([1, 2, 3, 4, 5, 6, 7], [[0, 4, 0, 7, 7, 7, 0]])
@@ -80,9 +78,8 @@ def detect_peaks(
     mz = cohort["mz"].values
     half = min(int(half_window), len(mz))
     find = partial(
-        _find_peaks, mz=mz, half_window=half, snr=snr, noise=noise, noise_span=noise_span,
-        background_span=background_span, merge_ppm=merge_ppm,
-    )  # fmt: skip
+        _find_peaks, mz=mz, half_window=half, snr=snr, noise=noise, noise_span=noise_span
+    )
     found = map_variables(find, spectra(cohort), shapes=peak_shapes(most_peaks(len(mz), half)))
     return assign(cohort.drop_dims("peak", errors="ignore"), found)
 
@@ -94,18 +91,12 @@ def _find_peaks(
     snr: float,
     noise: str,
     noise_span: float | None,
-    background_span: float | None,
-    merge_ppm: float,
 ) -> dict[str, np.ndarray]:
     level = mad(block)[:, None] if noise == "mad" else _noise_profile(block, mz, noise, noise_span)
     floors = snr * level.min(axis=1) if snr else np.full(len(block), -np.inf)
     rows, columns = local_maxima(block, half_window, floors)
     heights, levels = block[rows, columns], np.broadcast_to(level, block.shape)[rows, columns]
     kept = heights > snr * levels if snr else np.ones(len(rows), bool)
-    if background_span is not None:
-        kept &= heights > supersmooth(block, mz, background_span)[rows, columns]
-    if merge_ppm:
-        kept[kept] = tallest_within(rows[kept], mz[columns[kept]], heights[kept], merge_ppm * 1e-6)
     ratios = np.divide(heights, levels, out=np.full_like(heights, np.nan), where=levels > 0)
     shape = (len(block), most_peaks(len(mz), half_window))
     return _peak_rows(rows[kept], mz[columns[kept]], heights[kept], ratios[kept], shape)

@@ -159,10 +159,14 @@ def map_variables(
     function: Callable[..., Mapping[str, np.ndarray]],
     *arrays: da.Array,
     shapes: Mapping[str, tuple[int, ...]],
-    shared: da.Array | np.ndarray | None = None,
 ) -> dict[str, da.Array]:
     """Like `map_spectra`, for a function that gives several of the table's variables at once."""
-    results = map_spectra(function, *arrays, shape=(), dtype=object, shared=shared)
+    results = map_spectra(function, *arrays, shape=(), dtype=object)
+    return pick_variables(results, shapes)
+
+
+def pick_variables(results: da.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, da.Array]:
+    """Take variables out of an array whose blocks are mappings by name."""
     return {
         name: map_spectra(partial(_pick, name), results, shape=shape, dtype=VARIABLES[name].dtype)
         for name, shape in shapes.items()

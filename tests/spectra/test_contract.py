@@ -20,7 +20,7 @@ EARLIER = {"keep_monoisotopic": msxr.detect_peaks, "inverse_swt": msxr.swt}
 FURTHER = [
     ("trim", {"min_mz": 3000, "max_mz": 9000}),
     ("smooth", {"method": "supersmoother", "span": 0.01}),
-    ("detect_peaks", {"snr": 0, "background_span": 0.05, "merge_ppm": 20_000}),
+    ("detect_peaks", {"snr": 0}),
     ("align", {"per_batch": True}),
 ]
 

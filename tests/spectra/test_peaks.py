@@ -57,12 +57,7 @@ def test_local_noise_follows_the_level_and_finds_a_peak_where_it_is_quiet():
 def test_a_peak_must_exceed_the_background():
     y = np.array([5.0] * 20 + [0, 0, 0, 1, 0, 0, 0] + [5] * 10 + [9] + [5] * 10)
     assert peaks_of(y, half_window=2, snr=0) == [23, 37]
-    assert peaks_of(y, half_window=2, snr=0, background_span=0.5) == [37]
-
-
-def test_a_peak_absorbs_lower_ones_nearby():
-    y, mz = [0, 3, 0, 9, 0, 4, 0, 2, 0], 1000.0 + np.arange(9)
-    assert peaks_of(y, mz, half_window=1, snr=0, merge_ppm=2500) == [1003, 1007]
+    assert peaks_of(y, half_window=2, snr=1, noise="supersmoother", noise_span=0.5) == [37]
 
 
 def test_peak_matrix_is_lazy_and_sparse(raw, no_compute):

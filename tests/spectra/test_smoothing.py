@@ -10,7 +10,7 @@ import msxr
 def test_savitzky_golay_equals_scipy_to_the_ends(raw, half_window, order):
     expected = savgol_filter(raw.intensity.values.astype(float), 2 * half_window + 1, order)
     smooth = msxr.smooth(raw, half_window=half_window, order=order)
-    np.testing.assert_allclose(smooth.intensity, expected, rtol=2e-5)
+    np.testing.assert_allclose(smooth.intensity, expected, rtol=0, atol=2e-6 * expected.max())
 
 
 def test_moving_average_and_gaussian_equal_scipy_inside(raw):
