@@ -10,7 +10,6 @@ from msxr.validation.audits.verdict import Verdict
 from msxr.validation.findings import Findings
 
 _MOST_BATCHES = 24
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo")
 
 
 def audit(result: Findings, code: str, *, ax: Axes | None = None) -> Axes:
@@ -50,25 +49,28 @@ def _replicates(ax: Axes, verdict: Verdict) -> None:
 def _batches(ax: Axes, verdict: Verdict) -> None:
     every = verdict.evidence["counts"]
     counts = every[every.index.isin(every.sum(axis=1).nlargest(_MOST_BATCHES).index)]
-    below = np.zeros(len(counts))
-    for k, name in enumerate(counts):
-        ax.bar(
-            np.arange(len(counts)), counts[name], 0.7, bottom=below, color=style.colour(k),
-            hatch=_HATCHES[k // len(style.COLOURS) % len(_HATCHES)], edgecolor="white",
-            linewidth=0.5, label=style.literal(name),
-        )  # fmt: skip
-        below = below + counts[name].to_numpy()
+    if counts.shape[1] > len(style.COLOURS):
+        image = ax.imshow(counts.T, cmap="Blues", vmin=0, aspect="auto", interpolation="none")
+        ax.figure.colorbar(image, ax.inset_axes((1.02, 0, 0.03, 1)), label="Subjects")
+        style.name_rows(ax, counts.columns)
+    else:
+        tops = counts.cumsum(axis=1)
+        for k, name in enumerate(counts):
+            ax.bar(
+                np.arange(len(counts)), counts[name], 0.7, bottom=tops[name] - counts[name],
+                color=style.colour(k), edgecolor="white", linewidth=0.5, label=style.literal(name),
+            )  # fmt: skip
+        ax.set(ylabel="Subjects", ylim=(0, 1.05 * tops.max(axis=None)))
     style.name_columns(ax, counts.index)
     some = f" (the {len(counts)} largest of {len(every):,})" if len(counts) < len(every) else ""
-    ax.set(xlabel=verdict.figures["variable"].capitalize() + some, ylabel="Subjects")
-    ax.set_ylim(0, 1.05 * below.max())
+    ax.set_xlabel(verdict.figures["variable"].capitalize() + some)
 
 
 def _noise(ax: Axes, verdict: Verdict) -> None:
     means = verdict.evidence["means"]
     for k, name in enumerate(means["class"].values):
-        look = style.line_style(k) | {"linewidth": 1, "label": style.literal(name)}
-        ax.plot(means["mz"].values, means.values[k], **look)
+        look = style.line_style(k, 1)
+        ax.plot(means["mz"].values, means.values[k], label=style.literal(name), **look)
     ax.set(xlabel="m/z", ylabel="Mean raw intensity")
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 from scipy.cluster import hierarchy
 from sklearn.utils.extmath import randomized_svd
 
@@ -48,7 +49,8 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
         x = _binned(source.isel(sample=rows))
     else:
         x = source.values[rows, :: -(-source.shape[1] // _PCA_COVARIATES)].astype(float)
-        x = x / np.maximum(x.std(axis=0), 1e-30)
+        x = x[:, np.ptp(x, axis=0) > 0]
+        x = x / x.std(axis=0)
     x = x - x.mean(axis=0)
     if min(x.shape) < 3 or not x.any():
         raise DataError(
@@ -83,7 +85,7 @@ def dendrogram(cohort: xr.Dataset, *, by: str = "label", ax: Axes | None = None)
     leaves = rows[tree["leaves"]]
     for k, name in enumerate(np.unique(names[rows])):
         own = np.flatnonzero(names[leaves] == name)
-        look = style.point_style(k) | {"markersize": 6, "alpha": 1}
+        look = style.point_style(k, 6, 1)
         ax.plot(np.zeros(len(own)), own, label=style.literal(name), **look)
     style.name_rows(ax, column(cohort, "sample")[leaves])
     ax.set_xlabel("1 - correlation")
@@ -100,27 +102,31 @@ def quality(
     if measure not in (known := [name for name in MEASURES if name in table]):
         raise UsageError(f"No measure '{measure}' was taken here. {suggestion(measure, known)}")
     labels = (
-        table["label"].to_numpy(object) if isinstance(data, Findings) else column(data, "label")
+        data.quality["label"].to_numpy() if isinstance(data, Findings) else column(data, "label")
     )
-    values, flagged = np.asarray(table[measure], float), np.asarray(table["qc_outlier"], bool)
-    ax = style.axes(ax)
     classes, codes = np.unique(labels, return_inverse=True)
     # Unlabelled spectra go last, so that the classes keep their colours.
     if not classes[0]:
-        classes, codes = [*classes[1:], "no label"], (codes - 1) % len(classes)  # type: ignore[assignment]
-    boxes(ax, values, codes, classes)
-    rows = np.flatnonzero(flagged)
-    rows = rows[even_sample(codes[rows], _DOTS // 2)]
-    if len(rows):
-        ax.plot(codes[rows], values[rows], "x", color=style.BLACK, label="outlier on any measure")
+        classes, codes = np.append(classes[1:], "no label"), (codes - 1) % len(classes)
+    ax = style.axes(ax)
+    boxes(ax, np.asarray(table[measure], float), codes, classes, np.asarray(table["qc_outlier"]))
     ax.set_ylabel(MEASURES[measure])
+    if ax.get_ylim()[1] > 1e5:
+        ax.yaxis.set_major_formatter(EngFormatter(sep=" "))
     style.legend(ax)
     return ax
 
 
-def boxes(ax: Axes, values: np.ndarray, codes: np.ndarray, classes: object) -> None:
+def boxes(
+    ax: Axes,
+    values: np.ndarray,
+    codes: np.ndarray,
+    classes: object,
+    outliers: np.ndarray | None = None,
+) -> None:
     """A box per class of all its values, with some of them as dots, the extremes among them."""
     known = np.isfinite(values)
+    crossed = np.zeros(known.sum(), bool) if outliers is None else outliers[known].astype(bool)
     values, codes = values[known], codes[known]
     drawn = np.zeros(len(values), bool)
     drawn[even_sample(codes, _DOTS)] = True
@@ -129,9 +135,8 @@ def boxes(ax: Axes, values: np.ndarray, codes: np.ndarray, classes: object) -> N
         rows = np.flatnonzero(codes == k)
         own = values[rows]
         drawn[rows[[own.argmin(), own.argmax()]]] = True
-        rows = rows[drawn[rows]]
-        look = style.point_style(k) | {"markersize": 3, "alpha": 0.55}
-        ax.plot(k + jitter[rows], values[rows], **look)
+        rows = rows[drawn[rows] & ~crossed[rows]]
+        ax.plot(k + jitter[rows], values[rows], **style.point_style(k, 3, 0.55))
         low, middle, high = np.quantile(own, [0.25, 0.5, 0.75])
         near = own[np.abs(own - (low + high) / 2) <= 2 * (high - low)]
         # One broken line costs a tenth of the seven artists that Axes.boxplot makes.
@@ -139,6 +144,11 @@ def boxes(ax: Axes, values: np.ndarray, codes: np.ndarray, classes: object) -> N
         y = [low, low, high, high, low, np.nan, middle, middle, np.nan]
         y += [low, near.min(initial=low), np.nan, high, near.max(initial=high)]
         ax.plot(x, y, color="#222222", linewidth=1)
+    if len(rows := np.flatnonzero(crossed)):
+        extreme = np.argsort(-np.abs(values[rows] - np.median(values)))
+        rows = rows[extreme[: _DOTS // 2]]
+        label = "outlier on any measure"
+        ax.plot(codes[rows] + jitter[rows], values[rows], "x", color=style.BLACK, label=label)
     style.name_columns(ax, classes)
 
 

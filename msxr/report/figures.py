@@ -14,11 +14,10 @@ from msxr.validation.findings import Findings
 
 TOP_MARKERS = 5
 _SITES_SHOWN = 3
-_BESIDE_TEXT = (4.4, 2.7)
 _AUDITS = {
     copies.CODE: "Distinct spectra and exact copies in each class.",
     replicates.CODE: "Spectra of different subjects lie toward the right.",
-    batches.CODE: "In a sound design every bar holds the classes in like shares.",
+    batches.CODE: "In a sound design every batch holds the classes in like shares.",
     noise.CODE: "No analyte is this light, so the classes' lines should coincide.",
     permutation.CODE: "The true labels should do better than nearly every shuffle.",
 }
@@ -26,11 +25,13 @@ _AUDITS = {
 
 def accuracy_figures(result: Findings) -> list[Picture]:
     size = _size(result)
+    classes = len(result.summary["cohort"]["classes"])
+    matrix = size if classes <= 6 else (7.0, min(3.4 + 0.12 * classes, 9))
     return _present([
         picture(partial(accuracy_plots.roc, result), "ROC curve. The nearer it runs to the top "
                 "left corner, the better the classes separate.", size),
         picture(partial(accuracy_plots.confusion, result), "Confusion matrix. Spectra on the "
-                "diagonal were classified correctly. Counts are means over the repeats.", size),
+                "diagonal were classified correctly. Counts are means over the repeats.", matrix),
         picture(partial(accuracy_plots.scores, result), "Each subject's held-out score.", size),
     ])  # fmt: skip
 
@@ -57,10 +58,9 @@ def all_marker_figures(result: Findings) -> list[Picture]:
 
 
 def audit_figures(result: Findings) -> dict[str, Picture | None]:
+    size = (4.4, 2.7) if _size(result) == SMALL else (4.4, 4.4)
     return {
-        verdict.code: picture(
-            partial(audit, result, verdict.code), _AUDITS[verdict.code], _BESIDE_TEXT
-        )
+        verdict.code: picture(partial(audit, result, verdict.code), _AUDITS[verdict.code], size)
         for verdict in result.audits
     }
 
@@ -98,7 +98,7 @@ def method_figures(result: Findings) -> list[Picture]:
         *by_rank(plots.pattern_function, "Pattern function of marker {}."),
         one(plots.boosting_error, "AdaBoost's error by round, with one standard error."),
         one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
-        *by_rank(plots.height_histogram, "Peak heights at marker {}, and their split."),
+        *by_rank(plots.height_histogram, "Peak heights at marker {}, with the best split and those within 10% of it."),
         one(plots.shrinkage_error, "Error against the shrinkage Delta."),
         one(plots.false_discoveries, "False discovery rate, from permuted labels."),
         one(plots.heat_map, "Top sites. Dark: the peak is above its split."),

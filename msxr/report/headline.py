@@ -47,7 +47,8 @@ def percent(share: float) -> str:
     return f"{floor(1000 * share) / 10}%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def headline(summary: Mapping[str, Any]) -> Headline:
+def headline(summary: Mapping[str, Any], recalls: Mapping[str, float]) -> Headline:
+    """`recalls` gives the share of each class that was recognised."""
     accuracy = summary["metrics"]["balanced_accuracy"]
     chance = 1 / len(summary["cohort"]["classes"])
     raised = {warning["code"] for warning in summary["warnings"]}
@@ -56,6 +57,12 @@ def headline(summary: Mapping[str, Any]) -> Headline:
         f"Of spectra that the model had not seen, it put {value} in the right class, with each "
         f"class counting alike (95% interval {low} to {high}). Guessing gives {percent(chance)}."
     )
+    weakest = min(recalls, key=recalls.__getitem__)
+    if len(recalls) == 2:
+        shares = (f"{percent(share)} of {name}" for name, share in recalls.items())
+        text += f" It recognised {' and '.join(shares)}."
+    elif recalls[weakest] < 1:
+        text += f" It did worst on {weakest}, of which it recognised {percent(recalls[weakest])}."
     if accuracy["low"] <= chance or permutation.CODE in raised:
         advice = "Chance could explain this result, so do not rely on the markers."
         return Headline("none", "The classes do not clearly separate", f"{text} {advice}")
@@ -63,8 +70,15 @@ def headline(summary: Mapping[str, Any]) -> Headline:
         if code in raised:
             advice = "Do not rely on this figure or the markers until the warning is resolved."
             return Headline("doubt", doubt, f"{text} {advice}")
+    for audit in summary["audits"]:
+        across = audit["figures"].get("leave_one_batch_out")
+        # Both figures are uncertain, so each must lie outside the other's interval.
+        if across and across["high"] < accuracy["value"] and across["value"] < accuracy["low"]:
+            return Headline("doubt", "The classes separate, but less well on a new batch", text)
     gain = (accuracy["low"] - chance) / (1 - chance)
     title = next(title for least, title in _GRADES if gain > least)
+    if gain > _GRADES[-2][0] and recalls[weakest] < 0.5:
+        return Headline("doubt", "Some of the classes separate, but not all", text)
     if raised:
         return Headline("doubt", f"{title}; read the warning{'s' * (len(raised) > 1)}", text)
     return Headline("good" if gain > _GRADES[-2][0] else "none", title, text)

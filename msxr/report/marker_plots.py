@@ -32,17 +32,24 @@ def marker_at(result: Findings, rank: int, plot: str) -> pd.Series:
 
 
 def marker_means(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:
-    """The class means around the marker of this rank."""
-    centre = marker_at(result, rank, "marker_means")["mz"]
+    """The class means around the marker of this rank. Of many classes, one is named."""
+    centre, higher = marker_at(result, rank, "marker_means")[["mz", "higher_in"]]
     if result.class_means is None:
         raise DataError("Peak lists have no mean spectrum. Use plot.marker_box.")
     mz = result.class_means["mz"].values
     start, middle, stop = np.searchsorted(mz, centre + abs(centre) * _REACH * np.array([-1, 0, 1]))
     window = slice(max(0, min(start, middle - _FEWEST_POINTS)), max(stop, middle + _FEWEST_POINTS))
     ax = style.axes(ax)
-    for k, name in enumerate(classes_of(result)):
-        line = envelope(mz[window], result.class_means.values[k, window], 200)
-        ax.plot(*line, label=style.literal(name), **style.line_style(k))
+    classes, means = classes_of(result), result.class_means.values[:, window]
+    crowded = len(classes) > len(style.COLOURS)
+    if crowded:
+        others = np.delete(means, classes.index(higher), axis=0)
+        band = others.min(axis=0), others.max(axis=0)
+        ax.fill_between(mz[window], *band, color=style.FAINT, label="range of the other classes")
+    for k, name in enumerate(classes):
+        if name == higher or not crowded:
+            line = envelope(mz[window], means[k], 200)
+            ax.plot(*line, label=style.literal(name), **style.line_style(k))
     ax.axvline(centre, **style.GUIDE)
     ax.set(xlabel="m/z", ylabel="Mean intensity")
     ax.margins(x=0)
@@ -85,7 +92,7 @@ def marker_roc(result: Findings, *, ax: Axes | None = None) -> Axes:
         values, codes = _by_subject(result, marker)
         curve = roc_curve(codes == classes.index(marker["higher_in"]), values)
         label = f"m/z {marker['mz']:.1f}"
-        ax.plot(*envelope(*curve, 200), label=label, linewidth=1.2, **style.line_style(number))
+        ax.plot(*envelope(*curve, 200), label=label, **style.line_style(number, 1.2))
     frame_roc(ax)
     return ax
 
@@ -97,7 +104,7 @@ def marker_auc(result: Findings, *, ax: Axes | None = None) -> Axes:
     ax.hlines(range(len(top)), 0.5, top["auc"], color=style.FAINT)
     for k, name in enumerate(classes_of(result)):
         if len(rows := np.flatnonzero(top["higher_in"] == name)):
-            look = style.point_style(k) | {"markersize": 7, "alpha": 1}
+            look = style.point_style(k, 7, 1)
             ax.plot(top["auc"].iloc[rows], rows, label=f"higher in {style.literal(name)}", **look)
     style.name_rows(ax, [f"{mz:.1f}" for mz in top["mz"]])
     ax.set(xlabel="AUC (0.5 is chance)", ylabel="m/z, by rank", xlim=(0.5, 1.02))

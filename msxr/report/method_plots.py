@@ -25,15 +25,22 @@ def density(result: Findings, *, ax: Axes | None = None) -> Axes:
     """The kernel density of peaks, with the threshold for sites and the noise floor."""
     step = _step(result, "density", CommonPeaks)
     ax, curves = style.axes(ax, style.WIDE), step.density()
-    mz, columns = curves["mz"].values, max(700, _DENSITY_POINTS // 2 // len(curves))
+    mz, columns = curves["mz"].values, max(200, _DENSITY_POINTS // 2 // len(curves))
+    # Of two classes the second hangs downward, or it would hide the first.
+    signs = (1, -1) if len(curves) == 2 else (1,)
     for k, name in enumerate(curves["class"].values):
         label = style.literal(name) if step.by_class else "density"
-        look = style.line_style(k) | {"linewidth": 0.6, "alpha": 0.85, "label": label}
-        ax.plot(*envelope(mz, curves.values[k], columns), **look)
-    floor = envelope(mz, curves["noise_floor"].values.mean(axis=0), 200)
-    ax.plot(*floor, color=style.BLACK, linewidth=1.2, label="noise floor")
-    label = f"threshold {step.threshold:g}: {len(step.sites_):,} sites"
-    ax.axhline(step.threshold, label=label, color=style.BLACK, linewidth=1.2, linestyle="--")
+        line = envelope(mz, signs[k % len(signs)] * curves.values[k], columns)
+        ax.plot(*line, label=label, **style.line_style(k, 0.6))
+    floors = curves["noise_floor"].values
+    for sign, floor in zip(
+        signs, floors if len(signs) == 2 else [floors.mean(axis=0)], strict=True
+    ):
+        hidden = "_" * (sign < 0)
+        ax.plot(*envelope(mz, sign * floor, 200), label=f"{hidden}noise floor", color=style.BLACK)
+        label = f"{hidden}threshold {step.threshold:g}: {len(step.sites_):,} sites"
+        ax.axhline(sign * step.threshold, label=label, linestyle="--", color=style.BLACK)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.2g}")
     ax.set(xlabel="m/z", ylabel="Share of spectra with a peak")
     ax.margins(x=0.005)
     style.legend(ax)
@@ -81,8 +88,8 @@ def pattern_function(result: Findings, *, rank: int = 1, ax: Axes | None = None)
         ax.plot(grid, pattern if positive == classes[1] else -pattern, color=style.BLACK)
         meaning = f"Vote for {style.literal(positive)}"
     else:
-        for k, name in enumerate(classes):
-            ax.plot(grid, pattern[:, k], label=style.literal(name), **style.line_style(k))
+        for k in np.flatnonzero(pattern.any(axis=0)).tolist():
+            ax.plot(grid, pattern[:, k], label=style.literal(classes[k]), **style.line_style(k))
     if np.isin(values, (0, 1)).all():
         ax.set_xticks([0, 1], ["no", "yes"])
         ax.set_xlabel(f"Peak at m/z {marker['mz']:.1f}")
@@ -90,7 +97,7 @@ def pattern_function(result: Findings, *, rank: int = 1, ax: Axes | None = None)
         rug = values[even_sample(column(result.covariates, "label"), _RUG)]
         ax.plot(rug, 0 * rug, "|", color=style.GREY, transform=ax.get_xaxis_transform())
         ax.set_xlabel(f"Value at m/z {marker['mz']:.1f}")
-        ax.locator_params("x", nbins=4)
+        ax.locator_params("x", nbins=3)
     ax.axhline(0, **style.GUIDE)
     ax.set_ylabel(meaning)
     ax.margins(y=0.1)
@@ -109,12 +116,12 @@ def height_histogram(result: Findings, *, rank: int = 1, ax: Axes | None = None)
     for k, name in enumerate(classes_of(result)):
         shares = np.histogram(heights[labels == name], edges)[0] / (labels == name).sum()
         ax.stairs(shares, edges, fill=True, color=style.colour(k), alpha=0.2)
-        ax.stairs(shares, edges, label=style.literal(name), linewidth=1.2, **style.line_style(k))
+        ax.stairs(shares, edges, label=style.literal(name), **style.line_style(k, 1.2))
     ax.axvline(step.splits_[site], color=style.BLACK, linewidth=1.2, label="split")
     near = np.setdiff1d(step.candidates_[site][step.near_best_[site]], step.splits_[site])
     if len(near):
         place = ax.get_xaxis_transform()
-        ax.vlines(near, 0, 1, transform=place, label="within 10% of it", **style.GUIDE)
+        ax.vlines(near, 0, 1, transform=place, label="near best", **style.GUIDE)
     ax.set(xlabel=f"Height at m/z {marker['mz']:.1f} (0: no peak)", ylabel="Share of the class")
     style.percent_axis(ax.yaxis)
     style.legend(ax)

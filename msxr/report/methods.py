@@ -1,13 +1,14 @@
 """The methods paragraph: every step, parameter, version and citation of a run."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from numbers import Real
 from typing import Any
 
 from msxr.classifiers.base import Classifier
 from msxr.report.references import REFERENCES
-from msxr.spectra.step import _RULES
+from msxr.spectra.step import applicable
 from msxr.validation.findings import Findings
 
 PHRASES = {
@@ -73,7 +74,10 @@ CITATIONS: list[tuple[str, dict[str, Any], str]] = [
     ("Blend", {}, "Freund and Schapire 1997"),
     ("ExtraTrees", {}, "Geurts et al. 2006"),
     ("Lda", {"shrinkage": "auto"}, "Ledoit and Wolf 2004"),
-    ("ShrunkenCentroids", {}, "Tibshirani et al. 2002"),
+    ("ShrunkenCentroids", {"distance": "standardized"}, "Tibshirani et al. 2002"),
+    ("ShrunkenCentroids", {"distance": "squared"}, "Tibshirani et al. 2004"),
+    ("ShrunkenCentroids", {"distance": "absolute"}, "Tibshirani et al. 2004"),
+    ("ShrunkenCentroids", {"distance": "binomial"}, "Tibshirani et al. 2004"),
 ]
 _LIBRARIES = (
     "NumPy", "SciPy", "scikit-learn", "xarray", "Dask", "Numba", "PyWavelets", "pybaselines",
@@ -100,7 +104,8 @@ def _cohort(summary: Mapping[str, Any]) -> str:
     cohort = summary["cohort"]
     classes = "; ".join(f"{name}, {size['spectra']:,}" for name, size in cohort["classes"].items())
     low, high = cohort["mz_range"]
-    text = f"We analysed {cohort['spectra']:,} mass spectra ({classes}) from m/z {low:.0f} to {high:.0f}."
+    text = f"We analysed {cohort['spectra']:,} mass spectra ({classes}) "
+    text += f"from m/z {low:z.0f} to {high:.0f}."
     if cohort["dropped"]:
         text += f" Another {cohort['dropped']:,} were left out as outliers by quality control."
     return text
@@ -108,15 +113,14 @@ def _cohort(summary: Mapping[str, Any]) -> str:
 
 def _preprocessing(done: list[dict[str, Any]], asked: list[dict[str, Any]]) -> str:
     """The summary has the values that "auto" came to; only the recipe has lists of masses."""
-    parts, waiting = [], list(asked)
+    parts: list[str] = []
+    waiting, unasked = list(asked), dict[str, Any]()
     for step in reversed(done):
-        own = next((one for one in reversed(waiting) if one["step"] == step["step"]), {})
+        own = next((one for one in reversed(waiting) if one["step"] == step["step"]), unasked)
         waiting = [one for one in waiting if one is not own]
         values = step | {key: value for key, value in own.items() if isinstance(value, list)}
         name = values.pop("step")
-        for option, reading in _RULES[name].options.items():
-            if values["method"] not in reading:
-                values.pop(option, None)
+        values = applicable(name, values)
         for key in (key for key in values if own.get(key) == "auto"):
             values[key] = f"{_value(values[key])}*"
         parts.insert(0, _step(name, values))
@@ -126,11 +130,18 @@ def _preprocessing(done: list[dict[str, Any]], asked: list[dict[str, Any]]) -> s
 
 def _model(findings: Findings) -> str:
     def fitted(step: Any) -> str:
-        return _step(type(step).__name__, step.get_params(deep=False))
+        values = step.get_params(deep=False)
+        tuned = [
+            f"{key} came to {chosen:.4g} in the final model"
+            for key, value in values.items()
+            if value == "auto" and isinstance(chosen := getattr(step, f"{key}_", None), Real)
+        ]
+        return _step(type(step).__name__, values, tuned)
 
     pipeline = findings.pipeline
-    classifier = fitted(pipeline.classifier)
-    if not isinstance(pipeline.classifier, Classifier):
+    if isinstance(pipeline.classifier, Classifier):
+        classifier = fitted(pipeline.classifier)
+    else:
         values = pipeline.classifier.get_params(deep=False)
         classifier = f"{type(pipeline.classifier).__name__} ({_settings(values)})"
     covariates = ", followed by ".join(map(fitted, [pipeline.features, *pipeline.covariates]))
@@ -142,14 +153,15 @@ def _validation(findings: Findings) -> str:
     plan, groups = summary["validation"], summary["cohort"]["groups"]
     if plan["split"]:
         text = (
-            f"These steps were fitted on a fixed training set, and accuracy was measured on the "
-            f"other {plan['held_out']:,} spectra (seed {plan['seed']})."
+            "Covariates and classifier were fitted on a fixed training set, and accuracy was "
+            f"measured on the other {plan['held_out']:,} spectra (seed {plan['seed']})."
         )
     else:
         repeated = f", repeated {plan['repeats']} times" * (plan["repeats"] > 1)
         text = (
             f"Accuracy was measured by stratified {plan['folds']}-fold cross-validation{repeated} "
-            f"(seed {plan['seed']}), with these steps fitted and tuned anew in each training fold."
+            f"(seed {plan['seed']}), with covariates and classifier fitted and tuned anew in each "
+            "training fold."
         )
     if groups < summary["cohort"]["spectra"]:
         text += f" The spectra formed {groups:,} groups of replicates or copies, never split."
@@ -159,8 +171,9 @@ def _validation(findings: Findings) -> str:
         text += f" The positive class was {summary['positive']}."
     text += (
         " The 95% intervals are score intervals (Wilson 1927) for an effective sample size found "
-        "by resampling subjects."
+        "by resampling subjects"
     )
+    text += "." if plan["split"] else ", and reduced because the folds share training spectra."
     for audit in summary["audits"]:
         if shuffles := audit["figures"].get("permutations"):
             text += (
@@ -191,13 +204,13 @@ def _software(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _step(name: str, values: Mapping[str, Any]) -> str:
+def _step(name: str, values: Mapping[str, Any], remarks: Sequence[str] = ()) -> str:
     works = [
         work
         for step, when, work in CITATIONS
         if step == name and all(values.get(key) == value for key, value in when.items())
     ]
-    details = "; ".join(filter(None, [*works, _settings(values)]))
+    details = "; ".join(filter(None, [*works, _settings(values), *remarks]))
     return PHRASES.get(name, name) + (f" ({details})" if details else "")
 
 

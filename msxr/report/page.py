@@ -69,7 +69,7 @@ def comparison_fragment(summary: Mapping[str, Any], findings: Mapping[str, Findi
 def _overview(findings: Findings) -> dict[str, Any]:
     return {
         "summary": findings.summary,
-        "headline": headline(findings.summary),
+        "headline": headline(findings.summary, _recalls(findings)),
         "markers": findings.markers.head(_TABLE_ROWS).to_dict("records"),
         "marker_count": len(findings.markers),
         "grouped": bool((findings.quality["group"] != "").any()),
@@ -85,11 +85,16 @@ def _contrast(summary: Mapping[str, Any], findings: Mapping[str, Findings]) -> d
         "comparison": summary,
         "results": findings,
         "summary": warned,
-        "headline": headline(warned),
+        "headline": headline(warned, _recalls(findings[best["recipe"]])),
         "first": first["recipe"],
         "better": [entry["recipe"] for entry in others if entry["difference"]["low"] > 0],
         "worse": [entry["recipe"] for entry in others if entry["difference"]["high"] < 0],
     }
+
+
+def _recalls(findings: Findings) -> dict[str, float]:
+    said = findings.predictions
+    return dict((said["predicted"] == said["label"]).groupby(said["label"]).mean())
 
 
 def _differences(entries: list[dict[str, Any]], *, ax: Axes) -> None:

@@ -23,7 +23,7 @@ _DEFAULT_SPECTRA, _MOST_SPECTRA = 4, 40
 _SPECTRA_PER_MEAN = 500
 _GEL_ROWS, _GEL_COLUMNS = 300, 600
 _ALIGNMENT_SPECTRA, _ALIGNMENT_POINTS = 60, 3000
-_MATCH_TOLERANCE, _STRONG_PEAK = 0.004, 3.0
+_MATCH_TOLERANCE, _STRONG_PEAK = 0.004, 8.0
 
 
 def spectra(
@@ -83,7 +83,7 @@ def class_means(data: xr.Dataset | Findings, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, style.WIDE)
     for k, name in enumerate(means["class"].values):
         line = envelope(means["mz"].values, means.values[k], _COLUMNS)
-        ax.plot(*line, linewidth=0.8, label=style.literal(name), **style.line_style(k))
+        ax.plot(*line, label=style.literal(name), **style.line_style(k, 0.8))
     ax.set(xlabel="m/z", ylabel="Mean intensity")
     ax.margins(x=0.005)
     style.legend(ax)
@@ -140,7 +140,7 @@ def alignment(
         ppm = 1e6 * (found[weights > 0] / reference[columns] - 1)
         spread = f"median distance {np.median(np.abs(ppm)):.0f} ppm" if len(ppm) else "no match"
         few = even_sample(columns, _ALIGNMENT_POINTS)
-        look = style.point_style(1 - number) | {"markersize": 3, "alpha": 0.5}
+        look = style.point_style(1 - number, 3, 0.5)
         label = spread if after is None else f"{name}: {spread}"
         ax.plot(reference[columns[few]], ppm[few], label=label, **look)
     ax.axhline(0, **style.GUIDE)

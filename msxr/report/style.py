@@ -67,20 +67,24 @@ def dashes(number: int) -> tuple[float, ...]:
     return (5, 1.5) + (1, 1.5) * (turn - 1) if turn else ()
 
 
-def line_style(number: int) -> dict[str, Any]:
+def line_style(number: int, width: float = 1.5) -> dict[str, Any]:
     pattern = dashes(number)
-    return {"color": colour(number), "linestyle": (0, pattern) if pattern else "-"}
+    return {
+        "color": colour(number),
+        "linestyle": (0, pattern) if pattern else "-",
+        "linewidth": width,
+    }
 
 
-def point_style(number: int) -> dict[str, Any]:
+def point_style(number: int, size: float = 4, alpha: float = 0.8) -> dict[str, Any]:
     """Shapes change along with colours, so that classes differ in grey print too."""
     return {
         "color": colour(number),
         "marker": _SHAPES[number % len(_SHAPES)],
         "linestyle": "none",
-        "markersize": 4,
+        "markersize": size,
         "markeredgewidth": 0,
-        "alpha": 0.8,
+        "alpha": alpha,
     }
 
 
@@ -98,11 +102,13 @@ def legend(ax: Axes) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
-    inches, widths = _inches(ax), [0.42 + 0.062 * len(label) for label in labels]
+    # A pattern of dashes needs a longer sample than a colour does.
+    handle = 1.5 if len(labels) <= len(COLOURS) + 1 else 3.5
+    inches, widths = _inches(ax), [0.25 + 0.115 * handle + 0.062 * len(one) for one in labels]
     columns = len(labels) if sum(widths) < inches else max(1, int(inches // max(widths)))
     ax.legend(
         handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False,
-        fontsize="small", borderaxespad=0.1, borderpad=0.2, handlelength=1.5, handletextpad=0.5,
+        fontsize="small", borderaxespad=0.1, borderpad=0.2, handlelength=handle, handletextpad=0.5,
         columnspacing=0.9, labelspacing=0.3,
     )  # fmt: skip
     if isinstance(ax, OwnAxes):
@@ -114,7 +120,7 @@ def name_columns(ax: Axes, names: Any) -> None:
     labels = [literal(name) for name in names]
     room = _inches(ax) / len(labels)
     ax.set_xticks(np.arange(len(labels)), labels, fontsize=_size_for(room))
-    if 0.075 * max(map(len, labels)) > room:
+    if 0.08 * max(map(len, labels)) > room:
         for label in ax.get_xticklabels():
             label.set(rotation=35 if room > 0.3 else 90, rotation_mode="anchor", ha="right")
             label.set(va="top" if room > 0.3 else "center")

@@ -71,6 +71,7 @@ function makeChart(svg, data) {
   const curves = data.curves.map((c) => ({ ...c, mz: floats(c.mz), intensity: floats(c.intensity) }));
   const [first, last] = [curves[0].mz[0], curves[0].mz.at(-1)];
   const [height, top, bottom] = [320, 20, 276];
+  let printing = false;
   let [low, high, left, right, width] = [first, last, 0, 0, 0];
 
   function add(parent, name, attributes, text = "") {
@@ -81,7 +82,7 @@ function makeChart(svg, data) {
   }
 
   function draw() {
-    width = Math.max(280, svg.parentNode.clientWidth);
+    width = printing ? 760 : Math.max(280, svg.parentNode.clientWidth);
     const lines = curves.map((curve) => visible(curve, low, high, width));
     const values = lines.flat().map((point) => point[1]);
     const least = values.reduce((a, b) => Math.min(a, b), 0);
@@ -122,7 +123,7 @@ function makeChart(svg, data) {
       fill: "none", stroke: curve.colour, "stroke-dasharray": curve.dashes,
       "stroke-width": lines[k].length > width ? 1 : 1.6, "stroke-linejoin": "round",
     }));
-    document.getElementById("zoom-range").textContent = `m/z ${low.toFixed(1)} to ${high.toFixed(1)}`;
+    document.getElementById("zoom-range").textContent = `m/z ${Number(low.toFixed(1))} to ${Number(high.toFixed(1))}`;
   }
 
   function show(centre, span) {
@@ -170,6 +171,8 @@ function makeChart(svg, data) {
   svg.addEventListener("pointercancel", endDrag);
   svg.addEventListener("dblclick", reset);
   window.addEventListener("resize", draw);
+  window.addEventListener("beforeprint", () => { printing = true; draw(); });
+  window.addEventListener("afterprint", () => { printing = false; draw(); });
   draw();
 }
 

@@ -1,0 +1,164 @@
+"""The reports as a reader meets them, in headless Chromium."""
+
+import json
+import shutil
+from base64 import b64decode
+from contextlib import contextmanager
+from xml.etree import ElementTree
+
+import pytest
+
+import msxr
+
+playwright = pytest.importorskip("playwright.sync_api")
+
+_NO_NETWORK = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    found = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not found:
+        pytest.skip("chromium is not on PATH")
+    return found
+
+
+@pytest.fixture(scope="module")
+def visit(chromium):
+    """Open a report, and on leaving check that it logged nothing and asked for nothing."""
+
+    @contextmanager
+    def opened(path, width=1200):
+        with playwright.sync_playwright() as driver:
+            browser = driver.chromium.launch(executable_path=chromium, args=_NO_NETWORK)
+            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+            noticed, requested = [], []
+            for event in ("console", "pageerror", "dialog"):
+                page.on(event, lambda what: noticed.append(str(what)))
+            page.on("request", lambda request: requested.append(request.url))
+            page.goto(path.as_uri())
+            assert page.evaluate("[...document.images].every((image) => image.naturalWidth)")
+            yield page
+            browser.close()
+        assert noticed == []
+        assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
+
+    return opened
+
+
+@pytest.fixture(scope="module")
+def demo(chromium, cli, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report") / "demo"
+    cli("demo", folder)
+    return folder / "results"
+
+
+def shown_range(page):
+    low, high = page.inner_text("#zoom-range").removeprefix("m/z ").split(" to ")
+    return float(low), float(high)
+
+
+def check_zoom(page):
+    first, last = shown_range(page)
+    whole = page.get_attribute("#means polyline", "points")
+    page.get_by_role("button", name="Zoom in").click()
+    quarter = (last - first) / 4
+    assert shown_range(page) == pytest.approx((first + quarter, last - quarter), abs=0.2)
+    assert page.get_attribute("#means polyline", "points") != whole
+    page.get_by_role("button", name="Higher masses").click()
+    assert shown_range(page) == pytest.approx((first + 2 * quarter, last), abs=0.2)
+    page.get_by_role("button", name="Reset").click()
+    assert page.get_attribute("#means polyline", "points") == whole
+
+    page.locator("#means").scroll_into_view_if_needed()
+    box = page.locator("#means").bounding_box()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 100)
+    page.mouse.up()
+    low, high = shown_range(page)
+    assert first + quarter < low < high < last - quarter
+
+    link = page.locator("#marker-table a").first
+    link.click()
+    low, high = shown_range(page)
+    assert low < float(link.inner_text()) < high < 1.05 * low
+
+
+def check_sort(page):
+    for heading, column in (("m/z", 2), ("q", 7)):
+        for falling in (False, True):
+            page.locator("#marker-table th button", has_text=heading).click()
+            cells = page.locator(f"#marker-table td:nth-child({column})").all_inner_texts()
+            values = [float(cell) for cell in cells]
+            assert len(set(values)) > 1
+            assert values == sorted(values, reverse=falling)
+
+
+def test_the_demos_first_screen_tells_the_outcome(visit, demo):
+    summary = json.loads((demo / "summary.json").read_text("utf-8"))
+    assert "report.html" in summary["files"]
+    with visit(demo / "report.html") as page:
+        assert "classes separate" in page.inner_text("h1")
+        assert f"{summary['metrics']['balanced_accuracy']['low']:.0%}" in page.inner_text(
+            ".verdict"
+        )
+        assert page.locator(".checks li").count() >= len(summary["audits"])
+        assert f"{summary['markers'][0]['mz']:.1f}" in page.locator("table").first.inner_text()
+        for part in (".checks", "table"):
+            box = page.locator(part).first.bounding_box()
+            assert box["y"] + box["height"] < 800
+
+
+def test_the_demo_zooms_sorts_and_prints(visit, demo):
+    with visit(demo / "report.html") as page:
+        check_zoom(page)
+        check_sort(page)
+        page.emulate_media(media="print")
+        hidden = "(box) => box.scrollHeight - box.clientHeight"
+        assert page.locator(".tall").first.evaluate(hidden) == 0
+        assert page.pdf().startswith(b"%PDF")
+
+
+def test_markup_in_ids_and_labels_stays_text_on_a_narrow_screen(visit, awkward_result, tmp_path):
+    awkward_result.save(tmp_path / "results")
+    with visit(tmp_path / "results" / "report.html", width=360) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator("script").count() == 2
+        assert "<script>alert(1)</script>" in page.inner_text("#chart .key")
+        assert '"><img src=x onerror=alert(3)>$^$' in page.inner_text("#cohort")
+        source = page.get_attribute("img[alt^='Confusion']", "src")
+        drawn = "|".join(ElementTree.fromstring(b64decode(source.split(",")[1])).itertext())
+        assert "<script>alert(1)</script>" in drawn
+        assert "_$x^$ 癌 &amp;" in drawn
+        check_zoom(page)
+
+
+def test_a_comparison_links_to_each_recipes_report(visit, cohort, tmp_path):
+    comparison = msxr.compare(cohort, ["standard", "ppc"], folds=2, repeats=1)
+    comparison.save(tmp_path / "both")
+    assert "Difference from standard" in comparison._repr_html_()
+    with visit(tmp_path / "both" / "report.html") as page:
+        links = page.locator("table.sortable a")
+        assert links.all_inner_texts() == ["standard", "ppc"]
+        assert all((tmp_path / "both" / a.get_attribute("href")).is_file() for a in links.all())
+        assert page.locator("img").count() == 2
+        page.get_by_role("button", name="Recipe").click()
+        assert links.all_inner_texts() == ["ppc", "standard"]
+
+
+@pytest.mark.parametrize(
+    ("name", "group", "title"),
+    [("ovarian_8-7-02", None, "how they were measured"), ("species", "specimen", "classes")],
+)
+def test_real_cohorts(visit, reference, tmp_path, name, group, title):
+    folder = reference / "data" / name
+    msxr.convert(folder, tmp_path / "cohort.zarr", sheet=folder / "labels.csv", group=group)
+    msxr.run(tmp_path / "cohort.zarr", "standard", folds=3, repeats=1).save(tmp_path / "results")
+    with visit(tmp_path / "results" / "report.html") as page:
+        assert title in page.inner_text("h1")
+        check_zoom(page)
+        check_sort(page)

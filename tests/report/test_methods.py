@@ -1,0 +1,57 @@
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+import msxr
+from msxr.recipes.catalogue import catalogue
+from msxr.report.methods import CITATIONS, PHRASES, methods
+from msxr.report.references import REFERENCES
+
+
+def test_every_step_has_words_and_every_citation_a_reference():
+    fitted = [catalogue(section).values() for section in ("features", "covariates", "classifier")]
+    names = {*catalogue("spectra"), *(step.__name__ for steps in fitted for step in steps)}
+    assert set(PHRASES) == names
+    assert {step for step, _, _ in CITATIONS} <= names
+    assert {work for _, _, work in CITATIONS} <= set(REFERENCES)
+
+
+def test_the_paragraph_has_the_parameters_versions_and_citations(result_of):
+    result = result_of("classwise-peaks")
+    recipe = result.recipe.to_dict()
+    text, references = methods(result, recipe)
+    for key in (*recipe["features"], *recipe["classifier"]):
+        assert key == "step" or f"{key} = " in text
+    for part in (
+        "method = snip, iterations = 100",
+        "tolerance_ppm = 500",
+        f"rounds came to {result.pipeline.classifier.rounds_} ",
+        "3-fold cross-validation, repeated 2 times (seed 0)",
+        f"msxr {msxr.__version__}",
+        f"NumPy {np.__version__}",
+    ):
+        assert part in text
+    assert "smoothness" not in text  # SNIP does not read it.
+    authors = [reference.split()[0] for reference in references]
+    assert authors == ["Benjamini", "Freund", "Fushiki", "Ryan", "Ushijima", "Wilson"]
+
+
+def test_derived_windows_are_given_as_numbers(result_of):
+    result = result_of("ppc")
+    window = result.summary["spectrum_steps"][-1]["half_window"]
+    assert f"half_window = {window}*" in methods(result, result.recipe.to_dict())[0]
+
+
+def test_calibrants_a_split_and_a_stand_in_classifier_are_told(cohort):
+    test = np.isin(cohort.group.values, np.unique(cohort.group.values)[:8])
+    parted = cohort.assign_coords(part=("sample", np.where(test, "test", "train").astype(object)))
+    masses = [2500.5, 3500.25]
+    recipe = {
+        "spectra": [{"step": "align", "reference": masses}],
+        "features": {"step": "bins", "width_da": 50},
+        "validation": {"split": "part"},
+    }
+    result = msxr.run(parted, recipe, classifier=LogisticRegression(C=1e-6, max_iter=2000))
+    text = methods(result, result.recipe.to_dict())[0]
+    for part in ("reference = [2500.5, 3500.25]", "LogisticRegression (C = 1e-06", "other 16 spe"):
+        assert part in text
+    assert "cross-validation" not in text
