@@ -98,7 +98,8 @@ def method_figures(result: Findings) -> list[Picture]:
         *by_rank(plots.pattern_function, "Pattern function of marker {}."),
         one(plots.boosting_error, "AdaBoost's error by round, with one standard error."),
         one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
-        *by_rank(plots.height_histogram, "Peak heights at marker {}, with the best split and those within 10% of it."),
+        *by_rank(plots.height_histogram, "Peak heights at marker {}, with the best split and "
+                 "those within 10% of it."),
         one(plots.shrinkage_error, "Error against the shrinkage Delta."),
         one(plots.false_discoveries, "False discovery rate, from permuted labels."),
         one(plots.heat_map, "Top sites. Dark: the peak is above its split."),
