@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from msxr.cli import options as o
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import open_input
+from msxr.cli.inputs import open_input, pointing_to_convert
 from msxr.errors import UsageError
 
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
@@ -163,7 +163,8 @@ def predict(
         from msxr.report.text import describe_predictions
 
         ours = marked(b"sample,predicted,score,probability_")
-        with staged(output, force=force, inputs=[model, source, sheet], ours=ours) as aside:
+        inputs: list[Path | str | None] = [model, source, sheet]
+        with staged(output, force=force, inputs=inputs, ours=ours) as aside, pointing_to_convert():
             frame = msxr.predict(model, source, sheet=sheet, label=label, group=group, batch=batch)
             write_csv(frame, aside)
         found = {

@@ -99,10 +99,17 @@ def each_block(function: Callable[..., Any], *arrays: Any, batch: int = 256) -> 
         indexed += [lazy(array, leader), ("row", *(f"{number}.{i}" for i in range(1, array.ndim)))]
     boxes = da.blockwise(
         _Boxed(function), ("row",), *indexed,
-        concatenate=True, adjust_chunks={"row": 1}, meta=np.empty(0, object), align_arrays=False,
+        adjust_chunks={"row": 1}, meta=np.empty(0, object), align_arrays=False,
     )  # fmt: skip
     for start in range(0, boxes.numblocks[0], batch):
         yield from boxes.blocks[start : start + batch].compute()
+
+
+def unwrap(block: Any) -> Any:
+    """Dask puts a block in one list for each axis that the output lacks, or else copies it."""
+    while isinstance(block, list):
+        block = block[0]
+    return block
 
 
 class _Boxed:
@@ -113,7 +120,7 @@ class _Boxed:
 
     def __call__(self, *blocks: np.ndarray) -> np.ndarray:
         box = np.empty(1, object)
-        box[0] = self.function(*blocks)
+        box[0] = self.function(*map(unwrap, blocks))
         return box
 
     def __dask_tokenize__(self) -> str:

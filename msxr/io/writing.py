@@ -18,7 +18,7 @@ from dask.blockwise import Blockwise
 from dask.layers import ArrayBlockIdDep
 
 from msxr.cohort import progress
-from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute, workers
+from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute, unwrap, workers
 from msxr.cohort.columns import as_text
 from msxr.cohort.history import history, plain
 from msxr.cohort.variables import VARIABLES, describe, validate
@@ -196,7 +196,7 @@ class _BlockWriter:
     first: int
 
     def __call__(self, index: tuple[int], *blocks: Any) -> np.ndarray:
-        width = 0
+        width, blocks = 0, tuple(map(unwrap, blocks))
         for array, block in zip(self.arrays, blocks, strict=False):
             values = _textual(block.todense() if hasattr(block, "todense") else block)
             array.write(self.root, self.first + index[0], values)
@@ -223,7 +223,7 @@ def _write_blocks(writer: _BlockWriter, variables: list[Any], rows: int) -> Any:
         indexed += [blocks, ("row", *(f"{number}.{axis}" for axis in range(1, data.ndim)))]
     return da.blockwise(
         writer, ("row",), ArrayBlockIdDep(indexed[0].chunks[:1]), ("row",), *indexed,
-        name=f"write-{uuid4().hex}", concatenate=True, adjust_chunks={"row": 1},
+        name=f"write-{uuid4().hex}", adjust_chunks={"row": 1},
         meta=np.empty(0, object), align_arrays=False,
     )  # fmt: skip
 
