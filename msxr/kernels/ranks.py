@@ -75,13 +75,13 @@ def _bracket(y: np.ndarray, rank: int, work: np.ndarray) -> tuple[np.float32, np
             under = np.int32(under + np.int32(y[i] < lower))
             through = np.int32(through + np.int32(y[i] <= upper))
         if below < under <= rank:
-            low, below = lower, under
+            low, below = lower, int(under)
         elif rank + 1 < under < within:
-            high, within = lower, under
+            high, within = lower, int(under)
         if rank + 1 < through < within:
-            high, within = upper, through
+            high, within = upper, int(through)
         elif below < through <= rank:
-            low, below = np.nextafter(upper, np.float32(np.inf)), through
+            low, below = np.nextafter(upper, np.float32(np.inf)), int(through)
         step, slack = (high - low) / (within - below), (within - below) / 14
         if not np.isfinite(step) or within - below < _STRETCH:
             break
