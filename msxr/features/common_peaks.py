@@ -1,6 +1,7 @@
 """Common peaks, pooled (Fushiki et al. 2006) or class by class (Ushijima et al. 2007)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -144,13 +145,15 @@ class CommonPeaks(Extractor):
 
 def _density(peaks: Any, codes: np.ndarray, mz: np.ndarray, sigma: float) -> np.ndarray:
     sizes, mz = np.bincount(codes), operand(mz, np.float64)
-
-    def tally_block(block: np.ndarray, block_codes: np.ndarray) -> np.ndarray:
-        tally = np.zeros((2, len(sizes), len(mz)))
-        tally_peaks(operand(block, np.float64), operand(block_codes, np.int64), mz, sigma, tally)
-        return tally
-
-    counts, density = sum_rows(tally_block, peaks, codes)
+    counts, density = sum_rows(partial(_tally, mz, sigma, len(sizes)), peaks, codes)
     for k in range(len(sizes)):
         spread_counts(counts[k], mz, sigma, density[k])
     return density / sizes[:, None]
+
+
+def _tally(
+    mz: np.ndarray, sigma: float, classes: int, peaks: np.ndarray, codes: np.ndarray
+) -> np.ndarray:
+    tally, mz = np.zeros((2, classes, len(mz))), operand(mz, np.float64)
+    tally_peaks(operand(peaks, np.float64), operand(codes, np.int64), mz, sigma, tally)
+    return tally

@@ -1,5 +1,7 @@
 """Read one number per spectrum from each of many m/z windows."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -21,13 +23,13 @@ def read_windows(
     empty = stop <= start
     start[empty] = nearest_points(axis, (low + high)[empty] / 2)
     stop[empty] = start[empty] + 1
+    return map_rows(partial(_reduce, start, stop, mean), cohort.variables["intensity"].data)
 
-    def read(block: np.ndarray) -> np.ndarray:
-        out = np.empty((len(block), len(start)), np.float32)
-        reduce_windows(operand(block, np.float32), start, stop, mean, out)
-        return out
 
-    return map_rows(read, cohort.variables["intensity"].data)
+def _reduce(start: np.ndarray, stop: np.ndarray, mean: bool, block: np.ndarray) -> np.ndarray:
+    out = np.empty((len(block), len(start)), np.float32)
+    reduce_windows(operand(block, np.float32), start, stop, mean, out)
+    return out
 
 
 def read_peaks(

@@ -1,8 +1,8 @@
 """Fit a pipeline in every fold, and gather what it says of the spectra held out."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 from typing import TypeVar
 
 import numpy as np
@@ -40,11 +40,9 @@ def in_threads(
 
         if threads == 1:
             return [counted(job) for job in jobs]
-        pool = ThreadPoolExecutor(threads)
-        try:
-            return list(pool.map(counted, jobs))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        # Unlike an executor's, this pool's threads do not hold up the exit after Ctrl-C.
+        with ThreadPool(threads) as pool:
+            return list(pool.imap(counted, jobs))
 
 
 def fold_threads(cohort: xr.Dataset, pipeline: Pipeline) -> int:

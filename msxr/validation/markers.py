@@ -10,6 +10,7 @@ from msxr.features.panel import Panel
 from msxr.features.statistics import marker_tests
 
 _MOST_MARKERS = 1000
+_SIGNIFICANT = 0.05
 _SPARSE_MODEL, _CHOSEN_FROM_DENSE = 100, 20
 _SAME_MARKER = 0.003
 _SAME_PEAK, _SAME_PEAK_CORRELATION = 0.01, 0.7
@@ -25,11 +26,15 @@ def marker_table(
     test: Literal["mann_whitney", "welch"],
     searched: int | None,
 ) -> pd.DataFrame:
-    """Markers by their importance to the classifier, then by p. `panel` lists columns."""
+    """Significant markers first; then by importance to the classifier, then by p.
+
+    `panel` lists columns of the table.
+    """
     tests = marker_tests(table, test=test, searched=searched).reset_index()
     columns, totals = _distinct(table, importances, np.lexsort((tests["p"], -importances)), panel)
     markers = tests.iloc[columns].assign(importance=totals, in_panel=np.isin(columns, panel))
-    markers = markers.sort_values(["importance", "p"], ascending=[False, True], kind="stable")
+    doubtful = markers["q"] > _SIGNIFICANT
+    markers = markers.iloc[np.lexsort((markers["p"], -markers["importance"], doubtful))]
     markers = markers[(np.arange(len(markers)) < _MOST_MARKERS) | markers["in_panel"]]
     mz = markers["mz"].to_numpy()[:, None]
     hits = [(np.abs(mz - picked) <= _SAME_MARKER * np.abs(mz)).any(axis=1) for picked in chosen]
