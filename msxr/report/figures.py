@@ -88,8 +88,8 @@ def method_figures(result: Findings) -> list[Picture]:
         return picture(partial(draw, result), caption, size)
 
     def by_rank(draw: Callable[..., Any], caption: str) -> list[Picture | None]:
-        used = np.count_nonzero(result.markers["importance"][:_SITES_SHOWN])
-        return [one(partial(draw, rank=n), caption.format(n)) for n in range(1, used + 1)]
+        used = result.markers["rank"][result.markers["importance"] > 0].head(_SITES_SHOWN)
+        return [one(partial(draw, rank=n), caption.format(n)) for n in used]
 
     plots = method_plots
     return _present([

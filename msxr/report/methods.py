@@ -184,7 +184,8 @@ def _validation(findings: Findings) -> str:
 
 def _markers(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     text = (
-        "Markers were ranked by their importance to the final model, and tested on each subject's "
+        "Markers were ranked by their importance to the final model, those with q up to 0.05 "
+        "first. They were tested on each subject's "
         f"mean by {_TESTS[settings['marker_test']]}, or by Fisher's exact test where they were "
         "present or absent, with control of the false discovery rate (Benjamini and Hochberg 1995)."
     )
