@@ -47,6 +47,10 @@ def main(arguments: list[str] | None = None) -> int:
                     missed |= row.met is False
             except UnavailableError as reason:
                 print(Row(name, result=f"skipped: {reason}"), flush=True)
+            except RuntimeError as failure:
+                print(failure, file=sys.stderr)
+                print(Row(name, result="a command failed", met=False), flush=True)
+                missed = True
     return int(missed)
 
 

@@ -32,7 +32,7 @@ def run(bench: Bench) -> Iterator[Row]:
 
 
 def _convert(folder: Path, bench: Bench) -> tuple[object, ...]:
-    return ("-m", "msxr", "convert", folder, "-o", bench.output, "--workers", 1)
+    return ("-m", "msxr", "convert", folder, "-o", bench.output, "--workers", 1, "--force")
 
 
 def _seconds_in_r(folder: Path, kind: str, repeats: int) -> float:
