@@ -10,9 +10,10 @@ _OF_FORMAT = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|asc|xy|mzml|mzxml|imzml|xml|msd|peaks))?(\.(gz|bz2|xz))?$", re.I
 )
 _ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.(gz|bz2|xz))?)$", re.IGNORECASE)
-# Bruker's <sample>/0_<spot>/<run>/1SLin/fid; any of the folders can be absent.
+# Bruker's <sample>/0_<spot>/<run>/1SLin/fid, also with 1Lin; any of the folders can be absent.
 _BRUKER = re.compile(
-    r"(?P<above>.*?)(?P<spot>/\d+_[A-Z]+\d+[^/]*)?(?P<run>/\d+(?=/1S))?(?P<mode>/1S\w+)?/fid[^/]*",
+    r"(?P<above>.*?)(?P<spot>/\d+_[A-Z]+\d+[^/]*)?(?P<run>/\d+(?=/1(?:S|Lin|Ref)))?"
+    r"(?P<mode>/1(?:S\w+|Lin|Ref))?/fid[^/]*",
     re.IGNORECASE | re.DOTALL,
 )
 
@@ -24,6 +25,8 @@ def sample_ids(spectra: Sequence[Mapping[str, Any]]) -> list[str]:
     ['007', 'E1']
     >>> sample_ids([{"source": "case/1.csv"}, {"source": "control/1.csv"}])
     ['case/1', 'control/1']
+    >>> sample_ids([{"source": "m1/0_A1/1/1SLin/fid"}, {"source": "m2/0_H3/2/1Lin/fid"}])
+    ['m1/0_A1', 'm2/0_H3']
     """
     sizes = Counter(spectrum["source"] for spectrum in spectra)
     numbers: Counter[str] = Counter()

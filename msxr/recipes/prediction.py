@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from msxr.cohort import progress
-from msxr.cohort.columns import column, group_codes
+from msxr.cohort.columns import assign_roles, column, group_codes
 from msxr.cohort.variables import PEAK_VARIABLES, validate
-from msxr.errors import DataError, MsxrWarning, listing
+from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.opening import open_cohort
 from msxr.io.store import is_store
 from msxr.recipes.model import Model, load_model
@@ -41,13 +41,20 @@ def predict(
     rows. Where spectra have labels that the model knows, `attrs["metrics"]` scores them.
     """
     model = model if isinstance(model, Model) else load_model(model)
-    if not isinstance(source, xr.Dataset):
+    if isinstance(source, xr.Dataset):
+        if sheet is not None:
+            raise UsageError("sheet applies to files and stores. Give it to open_cohort.")
+        source = assign_roles(source, label=label, group=group, batch=batch)
+    else:
         # Raw files go straight onto the model's axis, just as the training files did.
-        direct = model.profiles and are_raw(model.preprocessing.earlier) and not is_store(source)
+        raw = not is_store(source)
+        direct = raw and model.profiles and are_raw(model.preprocessing.earlier)
         source = open_cohort(
             source, sheet=sheet, label=label, group=group, batch=batch,
             mz=model.mz if direct else None,
         )  # fmt: skip
+        if raw and sheet is None and not set(column(source, "label")) & set(model.classes):
+            source = source.drop_vars("label", errors="ignore")  # They are mere folder names.
     cohort = preprocess_like_training(model, source)
     parts, similarity, flat = [], [], []
     for slab in slabs(model, cohort):

@@ -12,7 +12,7 @@ from msxr.errors import UsageError, suggestion
 from msxr.recipes.catalogue import catalogue
 from msxr.recipes.library import recipe_document
 from msxr.recipes.overrides import with_mz_range, with_settings
-from msxr.spectra.step import check_step
+from msxr.spectra.step import applicable, check_step
 from msxr.validation.settings import Validation
 
 FORMAT_VERSION = 1
@@ -48,7 +48,7 @@ class Recipe:
                 "format_version": FORMAT_VERSION,
                 "name": self.name,
                 "description": self.description or None,
-                "spectra": [step.to_dict() for step in self.spectra] or None,
+                "spectra": [applicable(s.name, s.to_dict()) for s in self.spectra] or None,
                 "features": self.features and self.features.to_dict(),
                 "covariates": [step.to_dict() for step in self.covariates] or None,
                 "classifier": self.classifier and self.classifier.to_dict(),

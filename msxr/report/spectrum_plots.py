@@ -41,13 +41,17 @@ def spectra(
     ax = style.axes(ax, (9, 3 + 0.4 * len(rows)))
     heights = shown["intensity" if "intensity" in shown else "peak_height"].values
     gap = 1.2 * (np.nanmax(heights, initial=0) - np.nanmin(heights, initial=0)) or 1.0
+    mz = np.broadcast_to(shown["mz" if "intensity" in shown else "peak_mz"].values, heights.shape)
+    under_name = mz > np.interp(0.75, [0, 1], shown["mz"].values[[0, -1]])
     classes, labels = list(np.unique(column(cohort, "label"))), column(shown, "label")
     for row, (name, label) in enumerate(zip(column(shown, "sample"), labels, strict=True)):
         offset = gap * (len(rows) - 1 - row)
         _draw(ax, shown.isel(sample=row), offset, classes.index(label), keyed=row == 0)
         text = style.literal(name) + (f" ({style.literal(label)})" if label else "")
         place = ax.get_yaxis_transform()
-        ax.text(1, offset + 0.85 * gap, text, transform=place, ha="right", va="top", size="small")
+        # Just clear of its own spectrum's right end, or it reads as the name of the one above.
+        above = offset + np.nanmax(np.where(under_name[row], heights[row], 0), initial=0)
+        ax.text(1, above + 0.05 * gap, text, transform=place, ha="right", va="bottom", size="small")
     ax.set(xlabel="m/z", ylabel="Intensity" + ", stacked" * (len(rows) > 1))
     ax.margins(x=0.005)
     style.legend(ax)

@@ -127,3 +127,11 @@ def test_a_spectrum_that_starts_a_few_points_late_gets_no_false_edge(simulated, 
         np.testing.assert_allclose(
             msxr.predict(result.model, source).score, own_scores(result), atol=0.05
         )
+
+
+def test_folder_names_are_labels_only_if_the_model_knows_them(simulated, trained, tmp_path):
+    for name in ("case", "plate 7"):
+        (tmp_path / name).mkdir()
+        write_files(simulated(samples=2, markers=4), tmp_path / name / name)
+    assert "metrics" in msxr.predict(trained.model, tmp_path / "case").attrs
+    assert "label" not in msxr.predict(trained.model, tmp_path / "plate 7")
