@@ -12,6 +12,7 @@ from benchmarks.harness import Bench, Row, UnavailableError
 
 TOPICS = (
     "steps", "workers", "alignment", "convert", "boosting", "linkage", "startup", "papers", "scale",
+    "accuracy", "coverage",
 )  # fmt: skip
 
 

@@ -113,6 +113,8 @@ def speedup(work: str, ours: float, peer: str, theirs: Callable[[], float], targ
         time_taken = theirs()
     except UnavailableError as reason:
         return Row(work, seconds(ours), peer, f"skipped: {reason}", f"{target:g}x")
+    if min(ours, time_taken) <= 0:
+        return Row(work, result="lost in the noise of start-up; use more input", met=False)
     ratio = time_taken / ours
     compared = f"{peer} {seconds(time_taken)}"
     return Row(

@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import lazy
+from msxr.cohort.blocks import lazy, unwrap
 from msxr.cohort.history import plain, record
 from msxr.cohort.parameters import check_parameters, parameter_model
 from msxr.cohort.variables import PEAK_VARIABLES, VARIABLES, describe, require_profiles, validate
@@ -193,9 +193,7 @@ def _keep_freed_blocks() -> None:
 
 
 def _unwrapped(block: Any) -> Any:
-    # Dask puts a block in one list for each axis that the output lacks.
-    while isinstance(block, list):
-        block = block[0]
+    block = unwrap(block)
     return block if isinstance(block, dict) else np.require(block, requirements=("C", "W"))
 
 
