@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
-from msxr.cohort.parameters import Count, Folds, Positive, Whole
+from msxr.cohort.parameters import Count, Folds, NonNegative, Positive, Whole
 from msxr.errors import UsageError, suggestion
 from msxr.kernels.jit import operand
 from msxr.kernels.stumps import boost, presort
@@ -21,8 +21,9 @@ class AdaBoost(Classifier):
     """Boosted stumps; with more than two classes, each against the rest.
 
     With `rounds="auto"` a `folds`-fold cross-validation is repeated `repeats` times, and the fewest
-    rounds are taken that are a local minimum of its error and within one standard error of the
-    lowest (Ushijima et al. 2007). AsymBoost starts the `positive` class at `asymmetry` times the
+    rounds are taken that are a local minimum of its error and within `standard_errors` of the
+    lowest. 1 is the rule of Ushijima et al. (2007), which gives up some accuracy for fewer sites;
+    0 takes the lowest error. AsymBoost starts the `positive` class at `asymmetry` times the
     others' weight, which trades false negatives for false positives; `"balanced"` gives both
     sides the same total. `decision_function` is the normalised score, from -1 to 1.
 
@@ -33,6 +34,7 @@ class AdaBoost(Classifier):
 
     rounds: Count | Literal["auto"] = "auto"
     max_rounds: Count = 100
+    standard_errors: NonNegative = 1.0
     asymmetry: Positive | Literal["balanced"] = 1.0
     positive: str | None = None
     folds: Folds = 5
@@ -50,9 +52,12 @@ class AdaBoost(Classifier):
         return pattern[:, 0] if len(self.classes_) == 2 else pattern
 
     def note(self) -> str:
-        how = ", by the one-standard-error rule" if len(self.validation_error_) else ""
+        how = ", chosen by cross-validation" if len(self.validation_error_) else ""
         used = np.count_nonzero(self.feature_importances_)
-        return f"AdaBoost takes {self.rounds_} rounds{how}, and uses {used} of the covariates."
+        note = f"AdaBoost takes {self.rounds_} rounds{how}, and uses {used} of the covariates."
+        if 0 < self.splits_ < self.folds * self.repeats:
+            note += f" That ran on {self.splits_} inner splits, scaled down from {self.folds * self.repeats}."
+        return note
 
     def _fit(self, training: Training) -> None:
         most = self.max_rounds if self.rounds == "auto" else self.rounds
@@ -60,7 +65,7 @@ class AdaBoost(Classifier):
         self.training_error_, self.training_misses_ = self._errors(
             _staged_scores(stumps, training.x).argmax(axis=2), training.codes
         )
-        self.rounds_, sharpness = most, None
+        self.rounds_, self.splits_, sharpness = most, 0, None
         self.validation_error_ = self.standard_error_ = np.empty(0)
         self.validation_misses_ = np.empty((0, len(self.classes_)))
         if self.rounds == "auto":
@@ -83,13 +88,15 @@ class AdaBoost(Classifier):
             codes.append(test.codes)
         if len(scores) < 2:
             return None
+        self.splits_ = len(scores)
         predicted = [part.argmax(axis=2) for part in scores]
         by_fold = [self._errors(*pair)[0] for pair in zip(predicted, codes, strict=True)]
         truth = np.concatenate(codes)
         self.validation_error_, self.validation_misses_ = self._errors(np.vstack(predicted), truth)
         folds = min(self.folds, len(by_fold))
         self.standard_error_ = np.std(by_fold, axis=0, ddof=1) / np.sqrt(folds)
-        self.rounds_ = one_standard_error_rule(self.validation_error_, self.standard_error_)
+        slack = self.standard_errors * self.standard_error_
+        self.rounds_ = one_standard_error_rule(self.validation_error_, slack)
         held_out = np.vstack([part[:, self.rounds_ - 1] for part in scores]).astype(float)
         return fit_sharpness(held_out, truth, len(np.unique(training.groups)))[0]
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from msxr.kernels.jit import kernel
 
+SMALL_COHORT = 250
+"""Above this many training spectra, inner repeats fall with the square of their number."""
 LARGE_COHORT = 2000
 """Above this many training spectra, an inner cross-validation runs once, on at most 3 folds."""
 
@@ -56,6 +58,7 @@ def inner_splits(
 
     Small training sets get fewer folds, and one with a single group in some class may get none.
     """
+    repeats = max(1, round(repeats * min(1, SMALL_COHORT / len(codes)) ** 2))
     if len(codes) > LARGE_COHORT:
         folds, repeats = min(folds, 3), 1
     folds = min(folds, len(np.unique(groups)))

@@ -11,9 +11,8 @@ from msxr.errors import UsageError
 from msxr.validation.findings import Findings
 
 # Okabe and Ito's palette, without its yellow, which is too faint for a line on white.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
-    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
-)  # fmt: skip
+BLUE, VERMILION, BLACK = "#0072b2", "#d55e00", "#000000"
+COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", BLACK)
 GREY, FAINT = "#666666", "#c4c4c4"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
 WIDE, SQUARE = (9.0, 4.0), (5.5, 4.4)

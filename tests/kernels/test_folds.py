@@ -32,3 +32,4 @@ def test_a_class_of_one_subject_is_never_held_out():
 def test_large_cohorts_get_fewer_inner_splits():
     rows = np.arange(LARGE_COHORT + 1)
     assert len(list(inner_splits(rows % 2, rows, 5, repeats=50))) == 3
+    assert len(list(inner_splits(rows[:500] % 2, rows[:500], 5, repeats=50))) == 5 * 12

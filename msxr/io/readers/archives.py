@@ -141,18 +141,6 @@ def _name(prefix: str, member: str) -> str:
     return "/".join(part for part in (prefix, *parts) if part not in ("", ".", ".."))
 
 
-def _zip_members(archive: Entry, prefix: str, stack: ExitStack) -> Iterator[Entry]:
-    try:
-        opened = stack.enter_context(zipfile.ZipFile(stack.enter_context(archive.open_raw())))
-    except (NotImplementedError, ValueError) as error:
-        raise zipfile.BadZipFile(error) from error
-    limits.check_unpacked(sum(info.file_size for info in opened.infolist()), archive.size)
-    for info in opened.infolist():
-        if not info.filename.endswith(("/", "\\")):
-            name, mtime = _name(prefix, _zip_name(info)), time.mktime((*info.date_time, 0, 0, -1))
-            yield Entry(name, archive.path, info.file_size, mtime, partial(_open, opened, info))
-
-
 def _zip_name(info: zipfile.ZipInfo) -> str:
     """macOS and Linux write UTF-8 names without setting the flag that says so."""
     try:
