@@ -55,8 +55,8 @@ class AdaBoost(Classifier):
         how = ", chosen by cross-validation" if len(self.validation_error_) else ""
         used = np.count_nonzero(self.feature_importances_)
         note = f"AdaBoost takes {self.rounds_} rounds{how}, and uses {used} of the covariates."
-        if 0 < self.splits_ < self.folds * self.repeats:
-            note += f" That ran on {self.splits_} inner splits, scaled down from {self.folds * self.repeats}."
+        if 0 < self.splits_ < (asked := self.folds * self.repeats):
+            note += f" That ran on {self.splits_} inner splits, scaled down from {asked}."
         return note
 
     def _fit(self, training: Training) -> None:

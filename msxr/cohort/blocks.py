@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from uuid import uuid4
 
@@ -10,13 +10,16 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.blockwise import Blockwise
+from dask.optimization import cull
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
 from msxr.cohort import progress
 
-BLOCK_BYTES = 4 * 2**20
+BLOCK_BYTES = 8 * 2**20
 _MOST_ROWS = 1024
+_WAVE_BLOCKS_PER_WORKER = 64
 
 
 def block_rows(points: int) -> int:
@@ -65,8 +68,34 @@ def compute(*collections: Any, description: str | None = None) -> tuple[Any, ...
             share[0] = 1 / max(1, len(state["ready"]) + len(state["waiting"]))
 
         callback = (None, start, None, lambda *_: advance(share[0]), None)
-        local = dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
-        return dask.compute(*collections, **({"callbacks": [callback]} if local else {}))
+        return dask.compute(*collections, **({"callbacks": [callback]} if _local() else {}))
+
+
+def _local() -> bool:
+    return dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
+
+
+def compute_fused(array: da.Array, description: str) -> np.ndarray:
+    """Compute a 1-D array, on this machine with one task for all the work behind each block.
+
+    Dask does not fuse across a fork, as from spectra to their peaks, and handing over the many
+    small tasks would add a tenth to the standard steps. Tasks take memory too, so they are made
+    in waves. Blocks that share work, such as a mean spectrum, are left to dask.
+    """
+    layers = array.dask.layers.items()
+    shared = any(not isinstance(v, Blockwise) and array.dask.dependencies[k] for k, v in layers)
+    if shared or not _local():
+        return compute(array, description=description)[0]
+    get, keys = dask.base.get_scheduler(collections=[array]), array.__dask_keys__()
+    wave, blocks = _WAVE_BLOCKS_PER_WORKER * workers(), []
+    with progress.task(description, len(keys)) as advance, serial_blas():
+        callback = (None, None, None, lambda *_: advance(1), None)
+        for start in range(0, len(keys), wave):
+            part = keys[start : start + wave]
+            graph = dict(array.dask.cull(set(part)))
+            tasks = {key: (partial(dask.core.get, cull(graph, key)[0], [key]),) for key in part}
+            blocks += [block for (block,) in get(tasks, part, callbacks=[callback])]
+    return np.concatenate(blocks)
 
 
 def map_rows(function: Callable[..., np.ndarray], *arrays: Any) -> np.ndarray:

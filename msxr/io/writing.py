@@ -4,21 +4,17 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.blockwise import Blockwise
 from dask.layers import ArrayBlockIdDep
 
-from msxr.cohort import progress
-from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute, unwrap, workers
+from msxr.cohort.blocks import BLOCK_BYTES, block_rows, compute, compute_fused, unwrap
 from msxr.cohort.columns import as_text
 from msxr.cohort.history import history, plain
 from msxr.cohort.variables import VARIABLES, describe, validate
@@ -29,7 +25,6 @@ from msxr.io.schema import FORMAT, FORMAT_VERSION
 
 _FEWEST_ROWS = 8
 _MOST_BLOCK_BYTES = 4 * BLOCK_BYTES
-_WAVE_BLOCKS_PER_WORKER = 128
 
 
 @dataclass(frozen=True)
@@ -229,27 +224,6 @@ def _write_blocks(writer: _BlockWriter, variables: list[Any], rows: int) -> Any:
 
 
 def _compute(writes: Any, rest: dict[str, Any], description: str) -> tuple[Any, ...]:
-    """Dask's tasks take memory too, so on this machine independent blocks go in waves."""
-    wave = _WAVE_BLOCKS_PER_WORKER * workers()
-    local = dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
-    if len(writes) <= wave or rest or not local or not _is_blockwise(writes):
+    if rest or not len(writes):
         return compute(writes, rest, description=description)
-    reports: list[_Report] = []
-    with (
-        progress.task(description, len(writes)) as advance,
-        # Each wave reports its share of itself, which goes to the one bar.
-        progress.showing(lambda *_: nullcontext(lambda share: advance(share * len(part)))),
-    ):
-        for start in range(0, len(writes), wave):
-            part = writes.blocks[start : start + wave]
-            reports.extend(compute(part, description=description)[0])
-    return reports, {}
-
-
-def _is_blockwise(array: da.Array) -> bool:
-    """If not, blocks may share work, such as a mean spectrum, that each wave would repeat."""
-    graph = array.dask
-    return all(
-        isinstance(layer, Blockwise) or not graph.dependencies[name]
-        for name, layer in graph.layers.items()
-    )
+    return compute_fused(writes, description), {}

@@ -42,7 +42,7 @@ class Peaks:
 
 def profile_peaks(block: np.ndarray, mz: np.ndarray, half_window: int, snr: float) -> Peaks:
     """Peaks placed between the points of the axis, at the centroid of their summit."""
-    some = block[:, :: max(block.shape[1] // _NOISE_POINTS, 1)]
+    some = np.ascontiguousarray(block[:, :: max(block.shape[1] // _NOISE_POINTS, 1)])
     floors = snr * mad(some) if snr else np.full(len(block), -np.inf)
     rows, columns = local_maxima(block, half_window, floors)
     masses, strength = np.empty(len(rows)), np.empty(len(rows))
@@ -99,8 +99,9 @@ def match(peaks: Peaks, reference: np.ndarray, tolerance: float) -> tuple[np.nda
         distance = (moved / reference[nearest] - 1) / tolerance
         near = np.flatnonzero(abs(distance) <= 1)
         cells = peaks.rows[near] * len(reference) + nearest[near]
-        order = np.lexsort((peaks.strength[near] * (distance[near] ** 2 - 1.1), cells))
-        best = order[np.diff(cells[order], prepend=-1) > 0]
+        merit, most = peaks.strength[near] * (1.1 - distance[near] ** 2), np.zeros(np.prod(shape))
+        np.maximum.at(most, cells, merit)
+        best = np.flatnonzero(merit == most[cells])
         found, weights = np.full(shape, np.nan), np.zeros(shape)
         found.flat[cells[best]] = peaks.mz[near[best]]
         weights.flat[cells[best]] = peaks.strength[near[best]]
@@ -112,7 +113,8 @@ def match(peaks: Peaks, reference: np.ndarray, tolerance: float) -> tuple[np.nda
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Of each row. Values of weight 0 may be NaN, and a row of those gives 0."""
-    order, rows = np.argsort(values, axis=1, kind="stable"), np.arange(len(values))
+    # NumPy's vectorised sort gives way to a slow one at the first NaN.
+    order, rows = np.argsort(np.fmin(values, np.inf), axis=1), np.arange(len(values))
     totals = np.cumsum(weights[rows[:, None], order], axis=1)
     middle = order[rows, np.argmax(totals >= totals[:, -1:] / 2, axis=1)]
     return np.where(totals[:, -1] > 0, values[rows, middle], 0)
@@ -225,10 +227,10 @@ def _read_shifted(block: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> No
             inside = first >= 0 and first + _STRIDE <= last and start + _STRIDE <= last
             if inside and 0 <= part + slope * _STRIDE <= 1:
                 # Nearly always the stretch moves by one whole number of points, which vectorises.
-                source, target = y[first:], moved[start : start + _STRIDE]
-                for i in range(len(target)):
+                for i in range(_STRIDE):
                     share = np.float32(part) + np.float32(slope) * np.float32(np.int32(i))
-                    target[i] = source[i] + share * (source[i + 1] - source[i])
+                    a, b = y[np.uint64(first + i)], y[np.uint64(first + i + 1)]
+                    moved[np.uint64(start + i)] = a + share * (b - a)
                 continue
             for i in range(start, start + _STRIDE if start + _STRIDE <= last else last + 1):
                 position = i + offset + slope * (i - start)

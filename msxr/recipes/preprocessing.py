@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import compute
+from msxr.cohort import progress
+from msxr.cohort.blocks import block_rows, compute
 from msxr.cohort.history import history
 from msxr.cohort.variables import validate
 from msxr.errors import MsxrWarning, listing
@@ -22,6 +23,7 @@ from msxr.spectra import STEPS
 from msxr.spectra.step import needs_profiles, resolve
 
 IN_MEMORY_BYTES = 256 * 2**20
+_HELD_PEAK_BYTES = 1.25e9
 _PILOT_SPECTRA = 64
 _HARMLESS = ("trim", "resample", "measure_quality")
 _log = logging.getLogger("msxr")
@@ -146,7 +148,19 @@ def computed(cohort: xr.Dataset, scratch: str | Path | None) -> Iterator[xr.Data
         return
     with tempfile.TemporaryDirectory(prefix=".msxr-scratch-", dir=scratch) as folder:
         save_cohort(cohort, Path(folder) / "spectra.zarr")
-        yield open_store(Path(folder) / "spectra.zarr")
+        yield _with_peaks_held(open_store(Path(folder) / "spectra.zarr"))
+
+
+def _with_peaks_held(cohort: xr.Dataset) -> xr.Dataset:
+    """Every fit reads the peaks. Held as dask blocks, they are not copied for each fold."""
+    peaks = cohort[[name for name in cohort.data_vars if "peak" in cohort[name].dims]]
+    if not peaks or sum(values.nbytes for values in peaks.values()) > _HELD_PEAK_BYTES:
+        return cohort
+    stored = peaks.chunksizes["sample"][0]
+    rows = stored * max(1, block_rows(2 * peaks.sizes["peak"]) // stored)
+    with progress.task("Loading peaks"):
+        held = peaks.chunk(sample=rows).persist()
+    return cohort.assign({name: values.variable for name, values in held.items()})
 
 
 def in_memory(cohort: xr.Dataset, description: str | None = None) -> xr.Dataset:
