@@ -49,7 +49,7 @@ def annotate(
     """Add a sheet's columns and give the roles theirs. Also returns what the history records."""
     noted: dict[str, Any] = {"sheet": None, **roles}
     if sheet is None:
-        return assign_roles(cohort, **roles), noted
+        return _with_roles(cohort, roles), noted
     # A role can also go to a column that the files gave, such as the plate.
     headings = {heading.casefold() for heading in sheet.columns}
     ours = {
@@ -76,7 +76,14 @@ def annotate(
     cohort = cohort.drop_vars(replaced, errors="ignore")
     cohort = cohort.assign_coords({names[h]: ("sample", values) for h, values in matched.items()})
     noted |= {"sheet": str(Path(sheet.path).resolve()), "sheet_columns": sorted(names.values())}
-    return describe(assign_roles(cohort, **ours)), noted
+    return describe(_with_roles(cohort, ours)), noted
+
+
+def _with_roles(cohort: xr.Dataset, roles: Roles) -> xr.Dataset:
+    """A column that was stored as typed gets one spelling when it takes a role."""
+    cohort = assign_roles(cohort, **roles)
+    given = [role for role, name in roles.items() if name is not None]
+    return cohort.assign_coords({r: ("sample", respelled(column(cohort, r), r)) for r in given})
 
 
 def _without_copies(matched: dict[str, np.ndarray], ours: Roles) -> dict[str, np.ndarray]:

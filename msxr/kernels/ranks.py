@@ -22,8 +22,21 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
 
 def mad(values: np.ndarray) -> np.ndarray:
     """The median absolute deviation along the last axis, scaled to a standard deviation."""
-    deviations = values - quantile(values, 0.5)[..., None]
-    return MAD_TO_SD * quantile(np.abs(deviations, out=deviations), 0.5)
+    rows = operand(values, np.float32).reshape(-1, values.shape[-1])
+    out, work = np.empty(len(rows), np.float32), np.empty(rows.shape[1] + 1, np.float32)
+    _deviations(rows, np.empty_like(rows[:1]), work, out)
+    return MAD_TO_SD * out.reshape(values.shape[:-1])
+
+
+@kernel
+def _deviations(rows: np.ndarray, spare: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    """Both medians of one row before the next, while it is in cache."""
+    for row in range(rows.shape[0]):
+        _quantiles(rows[row : row + 1], 0.5, work, out[row : row + 1])
+        median = out[row]
+        for i in range(rows.shape[1]):
+            spare[0, i] = abs(rows[row, i] - median)
+        _quantiles(spare, 0.5, work, out[row : row + 1])
 
 
 @kernel

@@ -18,8 +18,7 @@ from hypothesis import strategies as st
 
 import msxr
 from msxr import DataError, UsageError
-from msxr.cohort import progress
-from msxr.io import writing
+from msxr.cohort import blocks, progress
 from msxr.io.store import is_store, open_store, store_schema
 
 
@@ -90,7 +89,7 @@ def test_columns_and_variables_of_every_kind_survive(cohort, tmp_path):
 
 @pytest.mark.parametrize("shared", ["nothing", "a mean that is stored", "a mean that is used"])
 def test_each_block_is_computed_once(cohort, tmp_path, monkeypatch, shared):
-    monkeypatch.setattr(writing, "_WAVE_BLOCKS_PER_WORKER", 1)
+    monkeypatch.setattr(blocks, "_WAVE_BLOCKS_PER_WORKER", 1)
     calls = []
 
     def counted(block):
@@ -232,7 +231,7 @@ def test_the_bytes_do_not_depend_on_the_threads(store, tmp_path, contents):
 
 
 def test_waves_of_blocks_fill_one_progress_bar(store, tmp_path, monkeypatch, contents):
-    monkeypatch.setattr(writing, "_WAVE_BLOCKS_PER_WORKER", 2)
+    monkeypatch.setattr(blocks, "_WAVE_BLOCKS_PER_WORKER", 2)
     totals, amounts = [], []
 
     def display(description, total):
@@ -244,3 +243,11 @@ def test_waves_of_blocks_fill_one_progress_bar(store, tmp_path, monkeypatch, con
     assert totals == [3]
     assert sum(amounts) == pytest.approx(3)
     xr.testing.assert_identical(open_store(tmp_path / "copy.zarr"), open_store(store))
+
+
+def test_a_stored_column_that_becomes_the_label_gets_one_spelling(tmp_path):
+    columns = {"diagnosis": ["ill", "Ill ", "ill", "well"]}
+    msxr.save_cohort(msxr.make_cohort([1], np.ones((4, 1)), columns=columns), tmp_path / "s.zarr")
+    with pytest.warns(msxr.MsxrWarning, match="differ only in case"):
+        opened = msxr.open_cohort(tmp_path / "s.zarr", label="diagnosis")
+    assert opened["label"].values.tolist() == ["ill", "ill", "ill", "well"]
