@@ -162,6 +162,8 @@ def predict(
         from msxr.io.tables import write_csv
         from msxr.report.text import describe_predictions
 
+        if output.suffix.lower() != ".csv":
+            raise UsageError(f"{output}: predictions are written as CSV. End the name in .csv.")
         ours = marked(b"sample,predicted,score,probability_")
         inputs: list[Path | str | None] = [model, source, sheet]
         with staged(output, force=force, inputs=inputs, ours=ours) as aside, pointing_to_convert():

@@ -101,9 +101,10 @@ def process(
         import msxr
         from msxr.io.outputs import check_output
         from msxr.recipes.overrides import parse_settings
+        from msxr.recipes.preprocessing import load_spectrum_recipe
 
         limits = o.parse_mz_range(mz_range)
-        loaded = msxr.load_recipe(recipe, settings=parse_settings(settings), mz_range=limits)
+        loaded = load_spectrum_recipe(recipe, parse_settings(settings), limits)
         check_output(output, force=force, inputs=[source, sheet])
         cohort = msxr.process(open_input(source, sheet, label, group, batch, limits), loaded)
         msxr.save_cohort(cohort, output, force=force)

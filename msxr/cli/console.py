@@ -52,8 +52,16 @@ def _fail(message: str, code: int) -> None:
 
 
 class _Notices(logging.Handler):
+    """Says each thing once, though a step may run on a pilot and then on the cohort."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            print(message, file=sys.stderr)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from msxr.cohort.history import record
-from msxr.errors import UsageError
+from msxr.errors import DataError, UsageError
 from msxr.io.annotation import annotate, inherited
 from msxr.io.axes import Range
 from msxr.io.gathering import Request, as_paths, gather
@@ -70,11 +70,16 @@ def open_cohort(
         spool = Spool(Path(tempfile.mkdtemp(prefix="msxr-", dir=scratch)))
         weakref.finalize(spool, _discard, spool.folder, os.getpid())
         cohort, facts = gather(request, spool, axis=axis)
+        if axis is not None and "intensity" not in cohort:
+            raise DataError(
+                f"{source} holds peak lists, which cannot go on the axis of profile spectra. "
+                "Give the profiles that they were picked from."
+            )
         cohort, noted = annotate(cohort, table, roles)
         cohort = record(cohort, "convert", facts | noted)
     if axis is not None and not np.array_equal(axis, cohort["mz"].values):
         raise UsageError(
-            f"mz applies to raw profile spectra, and {source} is a store or holds peak lists. "
+            f"mz applies to raw profile spectra, and {source} is a store. "
             "Leave it out; msxr.resample puts a store's spectra on another axis."
         )
     return cohort

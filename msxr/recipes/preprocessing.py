@@ -16,9 +16,9 @@ from msxr.cohort import progress
 from msxr.cohort.blocks import block_rows, compute
 from msxr.cohort.history import history
 from msxr.cohort.variables import validate
-from msxr.errors import MsxrWarning, listing
+from msxr.errors import MsxrWarning, UsageError, listing
 from msxr.io.store import open_store, save_cohort
-from msxr.recipes.recipe import MzRange, RecipeSource, Step, load_recipe
+from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, Step, load_recipe
 from msxr.spectra import STEPS
 from msxr.spectra.step import needs_profiles, resolve
 
@@ -49,8 +49,17 @@ def process(
     Windows and references that the steps derive from the data are fitted at once, on at most 64
     spectra, and are recorded in the history.
     """
-    steps = load_recipe(recipe, settings=settings, mz_range=mz_range).spectra
+    steps = load_spectrum_recipe(recipe, settings, mz_range).spectra
     return apply_steps(cohort, plan(cohort, steps).steps)
+
+
+def load_spectrum_recipe(
+    recipe: RecipeSource, settings: Mapping[str, Any] | None, mz_range: MzRange | None
+) -> Recipe:
+    loaded = load_recipe(recipe, settings=settings, mz_range=mz_range)
+    if idle := [key for key in settings or () if not key.startswith("spectra.")]:
+        raise UsageError(f"{listing(idle)}: only the spectrum steps run here. Leave that out.")
+    return loaded
 
 
 def apply_steps(cohort: xr.Dataset, steps: Iterable[Step]) -> xr.Dataset:

@@ -130,7 +130,7 @@ def _check_subjects(classes: np.ndarray, codes: np.ndarray, groups: np.ndarray, 
     if total < folds:
         raise DataError(
             f"There are fewer groups ({total}) than folds ({folds}), and a group is never split. "
-            "Lower --folds, or check that --group names the column of subjects."
+            "Exact copies count as one. Lower --folds, or check that --group names the subjects."
         )
     if len(lonely := classes[subjects_per_class(codes, groups) < 2]):
         raise DataError(

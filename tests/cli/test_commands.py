@@ -57,6 +57,7 @@ def test_from_store_to_prediction(cli, store, tmp_path):
     assert found["metrics"]["accuracy"]["value"] > 0.9
     assert len(pd.read_csv(tmp_path / "p.csv")) == 40
     cli("predict", out, store, "-o", tmp_path / "p.csv", code=2)
+    cli("predict", out, store, "-o", tmp_path / "p.xlsx", code=2)
     cli("predict", out, store, "-o", tmp_path / "p.csv", "--force")
     cli("export", store, "--model", out, "-o", tmp_path / "covariates.csv")
     assert len(pd.read_csv(tmp_path / "covariates.csv")) == 40
@@ -69,6 +70,8 @@ def test_process_and_info(cli, store, tmp_path):
     assert (info["groups"], len(info["batches"])) == (20, 2)
     assert info["history"][-1]["parameters"]["snr"] == 5
     assert {"qc_tic", "peak_count", "qc_agreement"} <= set(info["quality"])
+    idle = cli("process", store, "-o", tmp_path / "x.zarr", "--set", "features.threshold=1", code=2)
+    assert "only the spectrum steps" in idle.stderr
     assert "40 of 3,000 points" in cli("info", store).stdout
 
 
