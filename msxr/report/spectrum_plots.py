@@ -42,7 +42,7 @@ def spectra(
     heights = shown["intensity" if "intensity" in shown else "peak_height"].values
     gap = 1.2 * (np.nanmax(heights, initial=0) - np.nanmin(heights, initial=0)) or 1.0
     mz = np.broadcast_to(shown["mz" if "intensity" in shown else "peak_mz"].values, heights.shape)
-    under_name = mz > np.interp(0.75, [0, 1], shown["mz"].values[[0, -1]])
+    under_name = mz > np.interp(0.75, [0, 1], cohort["mz"].values[[0, -1]])
     classes, labels = list(np.unique(column(cohort, "label"))), column(shown, "label")
     for row, (name, label) in enumerate(zip(column(shown, "sample"), labels, strict=True)):
         offset = gap * (len(rows) - 1 - row)

@@ -27,7 +27,9 @@ def test_planted_markers_are_found(simulated, recipe):
         near = called[abs(called.mz - marker["mz"]) < marker["width"] / 2]
         assert near.higher_in.iloc[0] == marker["higher_in"]
     top = result.markers.iloc[0]
-    assert any(abs(top.mz - marker["mz"]) < marker["width"] / 2 for marker in cohort.truth)
+    # With no noise threshold, a site beside a peak can read it through its 2000 ppm window.
+    reach = 0.002 * top.mz * (recipe == "common-peaks")
+    assert any(abs(top.mz - m["mz"]) < m["width"] / 2 + reach for m in cohort.truth)
     assert top.fold_share >= 0.8
     assert result.summary["metrics"]["balanced_accuracy"]["value"] > 0.85
     assert result.summary["panel"]["metrics"]["balanced_accuracy"]["value"] > 0.85
