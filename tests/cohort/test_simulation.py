@@ -33,7 +33,7 @@ def test_subjects_keep_their_class_and_batch(simulated):
     assert (sheet.groupby("group")[["label", "batch"]].nunique() == 1).all(axis=None)
     assert (pd.crosstab(sheet.label, sheet.batch) == 15).all(axis=None)
     confounded = simulated(batches=2, confounding=1.0)
-    assert (pd.crosstab(confounded.label.values, confounded.batch.values) == 0).sum(axis=None) == 2
+    assert (pd.crosstab(confounded.label.values, confounded.batch.values) == 0).values.sum() == 2
 
 
 def test_too_many_markers_for_the_axis():

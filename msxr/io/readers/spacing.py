@@ -79,7 +79,8 @@ def _count_missing(mz: np.ndarray, steps: np.ndarray) -> np.ndarray | None:
     place = np.arange(whole.size)
     low, high = np.maximum(place - 10, 0), np.minimum(place + 11, whole.size)
     grid = np.interp(middle, middle[whole], (sums[high] - sums[low]) / (high - low))
-    return np.where(gap, np.maximum(np.round(steps / grid) - 1, 1), 0)
+    with np.errstate(over="ignore"):  # a damaged axis; the limit on points then refuses it
+        return np.where(gap, np.maximum(np.round(steps / grid) - 1, 1), 0)
 
 
 def _rounding(mz: np.ndarray) -> float:
