@@ -18,7 +18,8 @@ def test_continuous_common_peaks_separate_the_ovarian_classes(reference, recipe)
 
 
 @pytest.mark.parametrize(
-    ("name", "group", "least"), [("species", "specimen", 1), ("mouse_sepsis", "animal", 0.764)]
+    ("name", "group", "least"), [("species", "specimen", 1), ("mouse_sepsis", "animal", 0.73)]
 )
 def test_auto_keeps_up_with_the_peers(reference, name, group, least):
+    """One seed moves the mice's figure by 0.03; benchmarks/accuracy.py holds the mean of three."""
     assert accuracy(reference, name, "auto", group, mz_range=(1000, 20_000)) >= least
