@@ -120,13 +120,13 @@ class AdaBoost(Classifier):
         two = len(self.classes_) == 2
         targets = [1] if two else range(len(self.classes_))
         x = operand(training.x, np.float32)
-        ranked = presort(x)
+        ranked, best = presort(x), np.empty(x.shape[1])
         shape = (len(targets), rounds)
         stumps = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
         for row, k in enumerate(targets):
             weights = self._weights(training.codes == (self._positive() if two else k))
             signed = np.where(training.codes == k, weights, -weights)
-            boost(x, *ranked, signed, stumps[0][row], stumps[1][row], stumps[2][row])
+            boost(x, *ranked, signed, best, stumps[0][row], stumps[1][row], stumps[2][row])
         return stumps
 
     def _errors(self, predicted: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

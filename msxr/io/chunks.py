@@ -20,6 +20,9 @@ from msxr.errors import DataError, UsageError
 
 METADATA = "zarr.json"
 _LEVEL, _BLOSC_BLOCK = 5, 2**18
+# Linux caches a larger write in huge pages, which a virtual machine may first have to get back from
+# its host. That can add a fifth to the standard steps' time.
+_WRITE_BYTES = 2**18
 
 # Dask does the threading, and Blosc's own threads would make the bytes vary from run to run.
 blosc.use_threads = False
@@ -187,11 +190,13 @@ class Array:
             padded = np.full(self.chunk, self._fill, self.dtype)
             padded[tuple(map(slice, values.shape))] = values
             values = padded
-        parts = pack(values.astype(self.dtype, copy=False))
+        body, checksum = pack(values.astype(self.dtype, copy=False))
         # Not truncated first: a task that runs twice only ever puts the same bytes in place.
         flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
         with os.fdopen(os.open(root / self.key(block), flags, 0o666), "wb") as file:
-            file.writelines(parts)
+            for start in range(0, len(body), _WRITE_BYTES):
+                file.write(body[start : start + _WRITE_BYTES])
+            file.write(checksum)
 
 
 def is_array_name(name: object) -> bool:

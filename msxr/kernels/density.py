@@ -45,7 +45,7 @@ def tally_peaks(
     """
     for row in range(len(peaks)):
         counts, density = tally[0, codes[row]], tally[1, codes[row]]
-        i = 0
+        i = int(np.int64(0))  # a literal would compile `_walk` a second time
         for column in range(peaks.shape[1]):
             peak = peaks[row, column]
             if np.isnan(peak):

@@ -25,20 +25,26 @@ def assign_folds(
     members = np.unique(groups, return_inverse=True)[1]
     counts = np.zeros((members.max() + 1, codes.max() + 1), np.int64)
     np.add.at(counts, (members, codes), 1)
-    return _deal(counts, rng.permutation(len(counts)), folds)[members]
+    groups_held = np.zeros((folds, counts.shape[1]), np.int64)
+    spectra_held, chosen = np.zeros(folds, np.int64), np.empty(len(counts), np.int64)
+    _deal(counts, rng.permutation(len(counts)), groups_held, spectra_held, chosen)
+    return chosen[members]
 
 
 @kernel
-def _deal(counts: np.ndarray, order: np.ndarray, folds: int) -> np.ndarray:
-    classes = counts.shape[1]
-    groups_held = np.zeros((folds, classes), np.int64)
-    spectra_held = np.zeros((folds, 1), np.int64)
-    chosen = np.zeros(len(counts), np.int64)
+def _deal(
+    counts: np.ndarray,
+    order: np.ndarray,
+    groups_held: np.ndarray,
+    spectra_held: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    folds, classes = groups_held.shape
     for group in order:
         best, lowest = 0, np.inf
         for fold in range(folds):
             # Fewest groups of its classes first; the lighter fold breaks a tie.
-            load = spectra_held[fold, 0] * 1e-9
+            load = spectra_held[fold] * 1e-9
             for k in range(classes):
                 if counts[group, k]:
                     load += groups_held[fold, k]
@@ -47,8 +53,7 @@ def _deal(counts: np.ndarray, order: np.ndarray, folds: int) -> np.ndarray:
         chosen[group] = best
         for k in range(classes):
             groups_held[best, k] += counts[group, k] > 0
-            spectra_held[best, 0] += counts[group, k]
-    return chosen
+            spectra_held[best] += counts[group, k]
 
 
 def inner_splits(

@@ -1,4 +1,7 @@
-"""How every kernel is compiled: lazily, serial, without the GIL, and cached. Dask does threads."""
+"""How every kernel is compiled: lazily, serial, without the GIL, and cached. Dask does threads.
+
+Callers make the arrays that a kernel fills, since each allocation in one is slow to compile.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -10,7 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # No kernel is called from C, and that wrapper takes time to compile.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -60,6 +60,7 @@ def boost(
     cuts: np.ndarray,
     ends: np.ndarray,
     signed: np.ndarray,
+    best: np.ndarray,
     features: np.ndarray,
     thresholds: np.ndarray,
     votes: np.ndarray,
@@ -68,10 +69,9 @@ def boost(
 
     `signed` holds each row's weight times its class (1 or -1), with weights that sum to 1. The
     threshold is -inf for the stump that says the same of everyone. Votes stay 0 after a perfect
-    stump, or once none beats chance.
+    stump, or once none beats chance. `best` is room for one number per feature.
     """
     rows, width = x.shape
-    best = np.empty(width)
     for t in range(len(votes)):
         # Half of (weight right - weight wrong), for a stump that says 1 above its cut.
         start = 0.0
