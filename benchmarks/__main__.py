@@ -25,7 +25,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("names", nargs="*", help=f"some of: {', '.join(TOPICS)} (default: all)")
     parser.add_argument("--samples", type=int, default=100_000, help="spectra in 'scale'")
     parser.add_argument("--added", type=int, default=4000, help="spectra in 'steps' and 'workers'")
-    parser.add_argument("--repeats", type=int, default=3, help="runs to take the fastest of")
+    parser.add_argument("--repeats", type=int, default=5, help="runs to take the fastest of")
     parser.add_argument("--scratch", help="folder for stores; 'scale' needs 15 GB")
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with MaldiAMRKit")
     options = parser.parse_args(arguments)
