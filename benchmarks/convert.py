@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import peers
-from benchmarks.harness import Bench, Row, python, speedup
+from benchmarks.harness import Bench, Row, speedup
 
 _COPIES = 5
 _IMPORT = """
@@ -24,7 +24,6 @@ def run(bench: Bench) -> Iterator[Row]:
             sheet = shutil.ignore_patterns("labels.csv")
             shutil.copytree(bench.cohort(cohort), many / f"copy{copy}", ignore=sheet)
         once = many / "copy0"
-        python(*_convert(once, bench))
         small, large = bench.fastest(_convert(once, bench), _convert(many, bench))
         ours = (large.cpu - small.cpu) / ((_COPIES - 1) * len(list(once.rglob(pattern))))
         in_r = partial(_seconds_in_r, once, kind, bench.repeats)

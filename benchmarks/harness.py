@@ -2,14 +2,12 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 # A child starts with its parent's peak memory, so a small process in between does the measuring.
 _LAUNCHER = """
@@ -54,23 +52,25 @@ class Bench:
     def output(self) -> Path:
         return self.scratch / "out.zarr"
 
-    def fastest(self, *commands: Sequence[object]) -> list["Usage"]:
-        """The least of each measure for each of Python's command lines.
+    def fastest(self, *commands: Sequence[object]) -> list["Times"]:
+        """The least times of each of Python's command lines, after one run to warm up.
 
         They take turns, since a machine's speed drifts, and `output` is removed before each.
         """
-        runs: list[list[tuple[Any, ...]]] = [[] for _ in commands]
-        for _ in range(self.repeats):
-            for command, used in zip(commands, runs, strict=True):
-                shutil.rmtree(self.output, ignore_errors=True)
-                used.append(astuple(python(*command)))
-        return [Usage(*map(min, zip(*used, strict=True))) for used in runs]
+        words = [list(map(str, command)) for command in commands]
+        plan = json.dumps([words, self.repeats, str(self.output)])
+        printed = output_of([sys.executable, "-m", "benchmarks.turns", plan])
+        return [Times(*times) for times in json.loads(printed)]
 
 
 @dataclass(frozen=True)
-class Usage:
+class Times:
     wall: float
     cpu: float
+
+
+@dataclass(frozen=True)
+class Usage(Times):
     memory: int
 
 
@@ -114,7 +114,7 @@ def speedup(work: str, ours: float, peer: str, theirs: Callable[[], float], targ
     except UnavailableError as reason:
         return Row(work, seconds(ours), peer, f"skipped: {reason}", f"{target:g}x")
     if min(ours, time_taken) <= 0:
-        return Row(work, result="lost in the noise of start-up; use more input", met=False)
+        return Row(work, result="lost in the noise; use more input", met=False)
     ratio = time_taken / ours
     compared = f"{peer} {seconds(time_taken)}"
     return Row(

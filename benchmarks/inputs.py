@@ -32,7 +32,7 @@ def repeated(cohort: xr.Dataset, count: int) -> xr.Dataset:
 
 
 def two_stores(bench: Bench, cohort: xr.Dataset) -> tuple[Path, Path]:
-    """Stores that differ by `bench.added` spectra, so that start-up cancels out."""
+    """Stores that differ by `bench.added` spectra, so that fixed costs cancel out."""
     small, large = bench.scratch / "small.zarr", bench.scratch / "large.zarr"
     msxr.save_cohort(repeated(cohort, FEW), small)
     msxr.save_cohort(repeated(cohort, FEW + bench.added), large)

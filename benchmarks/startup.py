@@ -31,11 +31,8 @@ _RECIPES = ("auto", "standard", "classwise-peaks", "ppc", "wavelet")
 
 def run(bench: Bench) -> Iterator[Row]:
     loaded = set(output_of([sys.executable, "-c", _HELP]).split()) & set(_SCIENTIFIC)
-    taken, names = (
-        seconds(bench.fastest(("-m", "msxr", "--help"))[0].wall),
-        ", ".join(sorted(loaded)),
-    )
-    imports = f"imports {names or 'no scientific library'}"
+    taken = seconds(min(python("-m", "msxr", "--help").wall for _ in range(bench.repeats)))
+    imports = f"imports {', '.join(sorted(loaded)) or 'no scientific library'}"
     yield Row("`msxr --help`", taken, "", imports, "none", not loaded)
 
     store, results = bench.scratch / "study.zarr", bench.scratch / "results"
@@ -44,14 +41,20 @@ def run(bench: Bench) -> Iterator[Row]:
         f"run --recipe {recipe}": ("run", store, "-o", results, "--recipe", recipe, "--repeats", 1)
         for recipe in _RECIPES
     }
-    for number, (name, command) in enumerate(commands.items()):
-        cache = {"NUMBA_CACHE_DIR": str(bench.scratch / f"cache{number}")}
-        first, second = (python("-m", "msxr", *command, "--force", env=cache).cpu for _ in range(2))
+    for name, command in commands.items():
+        pairs = [_first_and_second(bench.scratch / "cache", command) for _ in range(bench.repeats)]
+        first, second = map(min, zip(*pairs, strict=True))
         yield Row(
             f"First `msxr {name}`, CPU", seconds(first), f"second {seconds(second)}",
             f"{seconds(first - second)} of compiling", "under 10 s", first - second < 10,
         )  # fmt: skip
     yield _read_only(bench.scratch, store)
+
+
+def _first_and_second(cache: Path, command: tuple[object, ...]) -> list[float]:
+    shutil.rmtree(cache, ignore_errors=True)
+    env = {"NUMBA_CACHE_DIR": str(cache)}
+    return [python("-m", "msxr", *command, "--force", env=env).cpu for _ in range(2)]
 
 
 def _read_only(scratch: Path, store: Path) -> Row:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks import inputs, peers
-from benchmarks.harness import Bench, Row, python, seconds, speedup
+from benchmarks.harness import Bench, Row, seconds, speedup
 
 _REWRITE = """
 import sys, dask, msxr
@@ -20,7 +20,6 @@ give(cpu(function() standard_peaks(standard(s)), repeats) / length(s))
 def run(bench: Bench) -> Iterator[Row]:
     cohort = inputs.long_spectra(bench)
     stores, output = inputs.two_stores(bench, cohort), bench.output
-    python(*inputs.process(stores[0], output, 1))
     small, large = bench.fastest(*(inputs.process(store, output, 1) for store in stores))
     ours = (large.cpu - small.cpu) / bench.added
 
