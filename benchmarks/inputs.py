@@ -8,7 +8,7 @@ import xarray as xr
 
 import msxr
 from benchmarks.harness import Bench
-from msxr.cohort.blocks import block_rows
+from msxr.runtime.blocks import block_rows
 
 FEW = 192
 

@@ -10,7 +10,7 @@ from msxr.classifiers.boosting import AdaBoost
 from msxr.classifiers.calibration import fit_sharpness
 from msxr.classifiers.ridge import PENALTIES, UNTUNED_PENALTY, Ridge, best_penalty, path_scores
 from msxr.classifiers.trees import ExtraTrees
-from msxr.cohort.parameters import Count, Folds, Whole
+from msxr.runtime.parameters import Count, Folds, Whole
 
 # Members are weighed by their held-out likelihood, to this power. At 1, noise picks one winner.
 _TEMPER = 0.25

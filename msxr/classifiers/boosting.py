@@ -8,10 +8,10 @@ from scipy.special import softmax
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
-from msxr.cohort.parameters import Count, Folds, NonNegative, Positive, Whole
 from msxr.errors import UsageError, suggestion
 from msxr.kernels.jit import operand
 from msxr.kernels.stumps import boost, presort
+from msxr.runtime.parameters import Count, Folds, NonNegative, Positive, Whole
 
 Stumps = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
-from msxr.cohort.parameters import Folds, NonNegative, Whole
 from msxr.kernels.contrasts import candidate_splits, contrast, shares_above
 from msxr.kernels.moments import class_moments, reciprocal
+from msxr.runtime.parameters import Folds, NonNegative, Whole
 
 _DELTAS = 30
 _QUANTILES = 10

@@ -8,8 +8,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
-from msxr.cohort.parameters import Folds, Share, Whole
 from msxr.kernels.moments import class_moments, reciprocal, row_slices
+from msxr.runtime.parameters import Folds, Share, Whole
 
 # Keeps the covariance invertible when covariates repeat or outnumber the spectra.
 _LEAST_SHRINKAGE = 1e-6

@@ -9,8 +9,8 @@ from sklearn.linear_model import lasso_path
 from msxr.classifiers.base import Training
 from msxr.classifiers.calibration import balanced_weights
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
-from msxr.cohort.parameters import Folds, Positive, Whole
 from msxr.kernels.moments import class_moments, reciprocal
+from msxr.runtime.parameters import Folds, Positive, Whole
 
 # As shares of the penalty at which the first covariate enters.
 _PENALTIES = np.geomspace(0.9, 0.03, 15)

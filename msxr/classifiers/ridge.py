@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
-from msxr.cohort.parameters import Folds, Positive, Whole
+from msxr.runtime.parameters import Folds, Positive, Whole
 
 PENALTIES = np.logspace(-4, 1, 11)
 UNTUNED_PENALTY = 0.1

@@ -7,7 +7,6 @@ import numpy as np
 
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
-from msxr.cohort.parameters import Count, Folds, Positive, Whole
 from msxr.errors import UsageError
 from msxr.kernels.moments import row_slices
 from msxr.kernels.svm import (
@@ -18,6 +17,7 @@ from msxr.kernels.svm import (
     require_few_spectra,
     standardiser,
 )
+from msxr.runtime.parameters import Count, Folds, Positive, Whole
 
 _COSTS = np.array([0.1, 1.0, 10.0, 100.0])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights
-from msxr.cohort.parameters import Count, Whole
+from msxr.runtime.parameters import Count, Whole
 
 _MOST_ROWS_PER_TREE = 2000
 _ROWS_AT_ONCE = 2048

@@ -12,7 +12,7 @@ from msxr.kernels.moments import row_slices
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class InnerScores:
     """(setting, spectrum, class) scores from an inner cross-validation, and the true classes."""
 
     scores: np.ndarray
@@ -35,7 +35,7 @@ class HeldOut:
 
 def hold_out(
     training: Training, score: Callable[[Training, np.ndarray], np.ndarray], folds: int, seed: int
-) -> HeldOut:
+) -> InnerScores:
     """Gather `score(train, test.x)`, which is (setting, spectrum, class), over the inner folds.
 
     Where the subjects are too few to hold out some of each class, the training set scores itself,
@@ -43,10 +43,10 @@ def hold_out(
     """
     parts = [(score(train, test.x), test.codes) for train, test in training.splits(folds, 1, seed)]
     if len({code for _, codes in parts for code in np.unique(codes)}) <= training.codes.max():
-        return HeldOut(score(training, training.x), training.codes, 1)
+        return InnerScores(score(training, training.x), training.codes, 1)
     scores, codes = zip(*parts, strict=True)
     subjects = len(np.unique(training.groups))
-    return HeldOut(np.concatenate(scores, axis=1), np.concatenate(codes), subjects)
+    return InnerScores(np.concatenate(scores, axis=1), np.concatenate(codes), subjects)
 
 
 def linear_scores(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def demo(
     Example: msxr demo
     """
     with running(quiet=quiet):
-        from msxr.recipes.demo import demo
+        from msxr.study.demo import demo
 
         result, planted = demo(folder, force=force)
         if not quiet:
@@ -158,9 +158,9 @@ def predict(
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
         import msxr
-        from msxr.io.outputs import marked, staged
-        from msxr.io.tables import write_csv
+        from msxr.io.export.tables import write_csv
         from msxr.report.text import describe_predictions
+        from msxr.runtime.outputs import marked, staged
 
         if output.suffix.lower() != ".csv":
             raise UsageError(f"{output}: predictions are written as CSV. End the name in .csv.")
@@ -218,7 +218,7 @@ def _changes(
 
 def _claim(output: Path, force: bool, inputs: list[str | None]) -> Path:
     """Fail before the work if the output is taken; give a folder beside it for scratch."""
-    from msxr.io.outputs import check_output
+    from msxr.runtime.outputs import check_output
 
     check_output(output, force=force, inputs=[i for i in inputs if i and Path(i).exists()])
     nearest = next(folder for folder in output.resolve().parents if folder.exists())

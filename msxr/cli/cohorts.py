@@ -71,7 +71,7 @@ def info(
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
         from msxr.report.text import describe_cohort
-        from msxr.validation.overview import overview
+        from msxr.study.overview import overview
 
         found = overview(open_input(source, sheet, label, group, batch, None))
         print_json(found) if json else print(describe_cohort(found))
@@ -99,9 +99,9 @@ def process(
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
         import msxr
-        from msxr.io.outputs import check_output
+        from msxr.model.preprocessing import load_spectrum_recipe
         from msxr.recipes.overrides import parse_settings
-        from msxr.recipes.preprocessing import load_spectrum_recipe
+        from msxr.runtime.outputs import check_output
 
         limits = o.parse_mz_range(mz_range)
         loaded = load_spectrum_recipe(recipe, parse_settings(settings), limits)

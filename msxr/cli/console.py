@@ -10,8 +10,9 @@ from typing import Any
 
 import typer
 
-from msxr.cohort import progress
 from msxr.errors import MsxrError, MsxrWarning, UsageError
+from msxr.runtime import progress
+from msxr.runtime.advice import on_command_line
 
 
 @contextmanager
@@ -21,6 +22,7 @@ def running(
     """Run a command's body. A user's mistake ends in one message and an exit code."""
     try:
         with ExitStack() as stack:
+            stack.enter_context(on_command_line())
             stack.enter_context(_notices(quiet))
             if not quiet:
                 stack.enter_context(_progress_bars())

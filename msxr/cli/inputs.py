@@ -33,7 +33,7 @@ def open_input(
     mz_range: tuple[float | None, float | None] | None,
 ) -> "xr.Dataset":
     """The whole axis, whatever the range: the recipe trims it, and an audit reads outside it."""
-    from msxr.io.opening import open_cohort
+    from msxr.io.ingest.opening import open_cohort
 
     with pointing_to_convert(), warnings.catch_warnings():
         if mz_range is not None:

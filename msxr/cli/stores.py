@@ -51,7 +51,7 @@ def convert(
     Example: msxr convert spectra/ --sheet samples.csv --group patient -o study.zarr
     """
     with running(quiet=quiet, workers=workers):
-        from msxr.io.convert import convert
+        from msxr.io.ingest.convert import convert
 
         cohort = convert(
             sources,
@@ -86,7 +86,7 @@ def sheet(
     Example: msxr sheet study.zarr corrected.xlsx --label diagnosis
     """
     with running(quiet=quiet):
-        from msxr.io.updating import replace_sheet
+        from msxr.io.ingest.updating import replace_sheet
 
         cohort = replace_sheet(store, file, label=label, group=group, batch=batch)
         _describe(cohort, store, json, quiet)
@@ -106,7 +106,7 @@ def check(
     Example: msxr check study.zarr
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
-        from msxr.io.store import check_store
+        from msxr.io.store.cohorts import check_store
 
         report = check_store(store)
         affected = {sample for problem in report["problems"] for sample in problem["samples"]}
@@ -156,8 +156,8 @@ def export(
     Example: msxr export peaks.zarr --what peaks -o peaks.csv
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
-        from msxr.io.export import check_export, export
-        from msxr.io.store import open_store
+        from msxr.io.export.cohorts import check_export, export
+        from msxr.io.store.cohorts import open_store
 
         fitted = model is not None or recipe is not None
         if fitted and what not in (None, "covariates"):
@@ -168,8 +168,8 @@ def export(
         check_export(output, what=kind, force=force)
         cohort = open_store(store)
         if fitted:
-            from msxr.recipes.covariates import covariates_of
             from msxr.recipes.overrides import parse_settings
+            from msxr.study.covariates import covariates_of
 
             changes = parse_settings(settings) if settings else None
             table = covariates_of(cohort, model=model, recipe=recipe, settings=changes)

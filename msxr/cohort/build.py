@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from msxr.cohort.blocks import lazy
 from msxr.cohort.columns import ROLES, as_text
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, UsageError
+from msxr.runtime.blocks import lazy
 
 _PEAK_AXIS_STEP = 1e-4
 

@@ -3,23 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from msxr import __version__
-
-
-def plain(value: Any) -> Any:
-    """The same value in the types that JSON and TOML know."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, xr.DataArray):
-        return value.values.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return value
+from msxr.runtime.plain import plain
 
 
 def history(cohort: xr.Dataset) -> list[dict[str, Any]]:

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from msxr.cohort.blocks import block_rows
 from msxr.cohort.build import make_cohort
 from msxr.cohort.history import record
-from msxr.cohort.parameters import Count, NonNegative, Positive, Share, Whole, check_parameters
 from msxr.errors import UsageError
+from msxr.runtime.blocks import block_rows
+from msxr.runtime.parameters import Count, NonNegative, Positive, Share, Whole, check_parameters
 
 _RESOLUTION = 600
 _FEWEST_POINTS_PER_PEAK = 5

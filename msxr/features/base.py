@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from msxr.cohort.columns import as_text, column, group_codes
-from msxr.cohort.parameters import check_parameters
 from msxr.cohort.variables import require_peaks, require_profiles, validate
 from msxr.errors import DataError, listing
+from msxr.runtime.parameters import check_parameters
 
 # A run holds the table, its training part, and working copies in two folds at once.
 _TABLE_COPIES = 5

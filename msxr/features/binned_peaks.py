@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import sum_rows
-from msxr.cohort.parameters import Share
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.clusters import PeakRows, most_clusters, windows
 from msxr.features.common_peaks import Ppm
 from msxr.features.windows import read_peaks
+from msxr.runtime.blocks import sum_rows
+from msxr.runtime.parameters import Share
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

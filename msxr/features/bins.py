@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import map_rows
-from msxr.cohort.parameters import Positive
 from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError, UsageError
 from msxr.features.base import Extractor, covariate_table, require_memory
 from msxr.features.windows import read_peaks, read_windows
+from msxr.runtime.blocks import map_rows
+from msxr.runtime.parameters import Positive
 
 _DEFAULT_PPM = 2000.0
 _LIGHTEST_BIN = 10.0  # Bins of relative width never reach 0, and no ion of interest is lighter.

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import each_block, sum_rows
 from msxr.errors import DataError
 from msxr.features.windows import read_peaks
 from msxr.kernels.contrasts import silence_neighbours
 from msxr.kernels.jit import operand
 from msxr.kernels.linkage import complete_linkage
+from msxr.runtime.blocks import each_block, sum_rows
 
 # Rounding must not put the outermost peak of a cluster outside its window.
 _SLACK = 1e-12

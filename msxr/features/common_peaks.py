@@ -9,14 +9,14 @@ import xarray as xr
 from pydantic import Field
 from scipy.ndimage import median_filter
 
-from msxr.cohort.blocks import map_rows, sum_rows
-from msxr.cohort.parameters import NonNegative
 from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.windows import nearest_points, read_peaks, read_windows
 from msxr.kernels.density import spread_counts, tally_peaks
 from msxr.kernels.jit import operand
+from msxr.runtime.blocks import map_rows, sum_rows
+from msxr.runtime.parameters import NonNegative
 
 Ppm = Annotated[float, Field(gt=0, le=100_000)]
 

@@ -9,9 +9,7 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from msxr.cohort import progress
 from msxr.cohort.columns import column, group_codes
-from msxr.cohort.parameters import Count, Whole, check_parameters
 from msxr.cohort.variables import validate
 from msxr.errors import DataError, listing
 from msxr.features.base import Extractor, covariate_table, require_memory
@@ -19,6 +17,8 @@ from msxr.features.clusters import PeakRows, most_clusters, windows
 from msxr.features.common_peaks import Ppm
 from msxr.kernels.contrasts import candidate_splits, contrast, false_discovery_rates, shares_above
 from msxr.kernels.permutations import shuffle_by_group
+from msxr.runtime import progress
+from msxr.runtime.parameters import Count, Whole, check_parameters
 
 _NEAR_BEST = 0.9
 

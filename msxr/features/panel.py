@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msxr.cohort.parameters import Count
 from msxr.features.base import Selector
+from msxr.runtime.parameters import Count
 
 _MOST_ROWS = 5000
 

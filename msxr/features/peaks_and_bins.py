@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.parameters import NonNegative, Positive
 from msxr.cohort.variables import require_peaks
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.bins import Bins
 from msxr.features.common_peaks import CommonPeaks
+from msxr.runtime.parameters import NonNegative, Positive
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

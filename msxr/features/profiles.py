@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import map_rows
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table, require_memory
 from msxr.kernels.wavelets import filter_bank
+from msxr.runtime.blocks import map_rows
 from msxr.spectra.wavelets import Levels
 
 

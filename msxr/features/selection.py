@@ -7,7 +7,6 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from msxr.cohort.parameters import Count, Folds, Positive, Whole
 from msxr.errors import UsageError
 from msxr.features.base import Selector
 from msxr.kernels.folds import inner_splits
@@ -20,6 +19,7 @@ from msxr.kernels.svm import (
     require_few_spectra,
     standardiser,
 )
+from msxr.runtime.parameters import Count, Folds, Positive, Whole
 
 DropShare = Annotated[float, Field(ge=0, lt=1)]
 

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy import sparse, stats
 
 from msxr.cohort.columns import column, group_codes
-from msxr.cohort.parameters import Count, check_parameters
 from msxr.errors import DataError
+from msxr.runtime.parameters import Count, check_parameters
 
 _COLUMNS_AT_ONCE = 64
 

@@ -8,9 +8,7 @@ import xarray as xr
 from pydantic import Field
 from scipy import stats
 
-from msxr.cohort.blocks import each_block, map_rows
 from msxr.cohort.columns import group_codes
-from msxr.cohort.parameters import Count, Folds, Share, Whole
 from msxr.errors import DataError, UsageError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.profiles import require_axis
@@ -19,6 +17,8 @@ from msxr.kernels.folds import inner_splits
 from msxr.kernels.jit import operand
 from msxr.kernels.moments import Moments, reciprocal
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level, tally_band
+from msxr.runtime.blocks import each_block, map_rows
+from msxr.runtime.parameters import Count, Folds, Share, Whole
 from msxr.spectra.wavelets import Levels
 
 _MOST_COEFFICIENTS = 20

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import map_rows
 from msxr.kernels.density import reduce_windows, tallest_peaks
 from msxr.kernels.jit import operand
+from msxr.runtime.blocks import map_rows
 
 
 def nearest_points(axis: np.ndarray, mz: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ class CohortBackend(BackendEntrypoint):
         mz_range: tuple[float | None, float | None] | None = None,
         skip_bad: bool = False,
     ) -> xr.Dataset:
-        from msxr.io.opening import open_cohort
+        from msxr.io.ingest.opening import open_cohort
 
         cohort = open_cohort(
             filename_or_obj,

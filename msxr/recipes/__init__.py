@@ -1,1 +1,1 @@
-"""Recipes: parsing them, running them, and the models that they leave."""
+"""Recipes as TOML: parsing, overrides and the built-in files."""

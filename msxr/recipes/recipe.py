@@ -7,13 +7,13 @@ from typing import Any
 
 import tomli_w
 
-from msxr.cohort.parameters import check_parameters
 from msxr.errors import UsageError, suggestion
 from msxr.recipes.catalogue import catalogue
 from msxr.recipes.library import recipe_document
 from msxr.recipes.overrides import with_mz_range, with_settings
+from msxr.recipes.settings import Validation
+from msxr.runtime.parameters import check_parameters
 from msxr.spectra.step import applicable, check_step
-from msxr.validation.settings import Validation
 
 FORMAT_VERSION = 1
 LISTS, TABLES = ("spectra", "covariates"), ("features", "classifier")

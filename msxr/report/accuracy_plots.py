@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from msxr.errors import UsageError
 from msxr.report import style
 from msxr.report.thinning import even_sample
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 _ALARM_RATES = np.linspace(0, 1, 401)
 _MOST_NUMBERED = 12

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 
 from msxr.errors import DataError, UsageError, suggestion
 from msxr.report import style
+from msxr.study.findings import Findings
 from msxr.validation.audits import batches, copies, noise, permutation, replicates
-from msxr.validation.audits.verdict import Verdict
-from msxr.validation.findings import Findings
+from msxr.validation.audits.audit import AuditResult
 
 _MOST_BATCHES = 24
 
@@ -26,7 +26,7 @@ def audit(result: Findings, code: str, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _copies(ax: Axes, verdict: Verdict) -> None:
+def _copies(ax: Axes, verdict: AuditResult) -> None:
     classes, codes = np.unique(verdict.evidence["labels"], return_inverse=True)
     copied = np.bincount(codes, verdict.evidence["is_copy"])
     distinct, places = np.bincount(codes) - copied, np.arange(len(classes))
@@ -37,7 +37,7 @@ def _copies(ax: Axes, verdict: Verdict) -> None:
     ax.locator_params("y", integer=True)
 
 
-def _replicates(ax: Axes, verdict: Verdict) -> None:
+def _replicates(ax: Axes, verdict: AuditResult) -> None:
     counts, edges = np.histogram(verdict.evidence["ratios"].clip(0, 1), 20, (0, 1))
     ax.stairs(counts, edges, fill=True, color=style.BLUE)
     ax.axvline(verdict.evidence["threshold"], label="near twins lie left of this", **style.GUIDE)
@@ -46,7 +46,7 @@ def _replicates(ax: Axes, verdict: Verdict) -> None:
     ax.locator_params("y", integer=True)
 
 
-def _batches(ax: Axes, verdict: Verdict) -> None:
+def _batches(ax: Axes, verdict: AuditResult) -> None:
     every = verdict.evidence["counts"]
     counts = every[every.index.isin(every.sum(axis=1).nlargest(_MOST_BATCHES).index)]
     if counts.shape[1] > len(style.COLOURS):
@@ -66,7 +66,7 @@ def _batches(ax: Axes, verdict: Verdict) -> None:
     ax.set_xlabel(verdict.figures["variable"].capitalize() + some)
 
 
-def _noise(ax: Axes, verdict: Verdict) -> None:
+def _noise(ax: Axes, verdict: AuditResult) -> None:
     means = verdict.evidence["means"]
     for k, name in enumerate(means["class"].values):
         look = style.line_style(k, 1)
@@ -74,7 +74,7 @@ def _noise(ax: Axes, verdict: Verdict) -> None:
     ax.set(xlabel="m/z", ylabel="Mean raw intensity")
 
 
-def _permutations(ax: Axes, verdict: Verdict) -> None:
+def _permutations(ax: Axes, verdict: AuditResult) -> None:
     counts, edges = np.histogram(verdict.evidence["null"], 40, (0, 1))
     ax.stairs(counts, edges, fill=True, color=style.FAINT, label="shuffled labels")
     ax.axvline(verdict.figures["observed"], color=style.VERMILION, label="true labels")

@@ -15,7 +15,7 @@ from msxr.features.bins import Bins
 from msxr.report import style
 from msxr.report.thinning import even_sample
 from msxr.spectra import assess_quality
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 MEASURES = {
     "qc_tic": "Total ion current",

@@ -9,8 +9,8 @@ import numpy as np
 from msxr.report import accuracy_plots, cohort_plots, marker_plots, method_plots
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
+from msxr.study.findings import Findings
 from msxr.validation.audits import batches, copies, noise, permutation, replicates
-from msxr.validation.findings import Findings
 
 TOP_MARKERS = 5
 _SITES_SHOWN = 3

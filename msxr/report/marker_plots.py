@@ -12,7 +12,7 @@ from msxr.report import style
 from msxr.report.accuracy_plots import classes_of, frame_roc, roc_curve
 from msxr.report.cohort_plots import boxes
 from msxr.report.thinning import envelope
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 SIGNIFICANT = 0.05
 _REACH, _FEWEST_POINTS = 0.012, 15

@@ -14,7 +14,7 @@ from msxr.report.accuracy_plots import classes_of
 from msxr.report.marker_plots import marker_at
 from msxr.report.spectrum_plots import mark_classes
 from msxr.report.thinning import envelope, even_sample
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 _RUG = 300
 _HEAT_SITES, _HEAT_SPECTRA = 20, 200

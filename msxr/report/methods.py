@@ -9,7 +9,7 @@ from typing import Any
 from msxr.classifiers.base import Classifier
 from msxr.report.references import REFERENCES
 from msxr.spectra.step import applicable
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 PHRASES = {
     "trim": "trimming",

@@ -16,7 +16,7 @@ from msxr.report.headline import AUDITS, headline, percent
 from msxr.report.marker_plots import SIGNIFICANT
 from msxr.report.methods import methods
 from msxr.report.text import interval, metric_name
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 _TABLE_ROWS, _OUTLIER_ROWS = 50, 20
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from msxr.errors import UsageError
-from msxr.io.outputs import Location, staged
 from msxr.report.style import OwnAxes
+from msxr.runtime.outputs import Location, staged
 
 _SIGNATURE = "msxr plot"
 # The metadata field of each format that names the program.

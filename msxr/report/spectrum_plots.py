@@ -7,16 +7,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
-from msxr.cohort.blocks import map_rows, sum_rows
 from msxr.cohort.columns import column
 from msxr.cohort.variables import require_profiles, validate
 from msxr.errors import DataError, UsageError, suggestion
 from msxr.kernels import warping
 from msxr.report import style
 from msxr.report.thinning import envelope, even_sample
+from msxr.runtime.blocks import map_rows, sum_rows
 from msxr.spectra import remove_baseline
 from msxr.spectra.widths import peak_width
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 _COLUMNS = 3000
 _DEFAULT_SPECTRA, _MOST_SPECTRA = 4, 40

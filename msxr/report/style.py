@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from msxr.errors import UsageError
-from msxr.validation.findings import Findings
+from msxr.study.findings import Findings
 
 # Okabe and Ito's palette, without its yellow, which is too faint for a line on white.
 BLUE, VERMILION, BLACK = "#0072b2", "#d55e00", "#000000"

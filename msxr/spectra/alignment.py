@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from msxr.cohort.blocks import lazy
 from msxr.cohort.columns import column
-from msxr.cohort.parameters import NonNegative, Positive, parameter_model
 from msxr.errors import MsxrWarning, UsageError
 from msxr.kernels import warping
+from msxr.runtime.blocks import lazy
+from msxr.runtime.parameters import NonNegative, Positive, parameter_model
 from msxr.spectra.step import (
     Parameters,
     assign,

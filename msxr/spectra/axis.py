@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.parameters import Positive
 from msxr.errors import DataError, UsageError
 from msxr.kernels.coverage import zero_unmeasured
 from msxr.kernels.filters import interpolate
+from msxr.runtime.parameters import Positive
 from msxr.spectra.peaks import filter_peaks
 from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
 

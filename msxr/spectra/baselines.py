@@ -8,8 +8,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.parameters import Positive
 from msxr.kernels import baselines
+from msxr.runtime.parameters import Positive
 from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
 from msxr.spectra.widths import Span, Window, peak_width
 

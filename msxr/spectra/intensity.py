@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from msxr.cohort.blocks import lazy
 from msxr.cohort.variables import require_profiles
 from msxr.errors import DataError, MsxrWarning, UsageError
 from msxr.kernels.jit import operand
 from msxr.kernels.ranks import quantile
 from msxr.kernels.totals import positive_totals
+from msxr.runtime.blocks import lazy
 from msxr.spectra.step import (
     Parameters,
     assign,

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from msxr.cohort.parameters import Positive, Share
 from msxr.cohort.variables import require_peaks
+from msxr.runtime.parameters import Positive, Share
 from msxr.spectra.peaks import filter_peaks
 from msxr.spectra.step import step
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import compute
 from msxr.cohort.columns import group_codes
 from msxr.cohort.variables import describe, validate
 from msxr.kernels.ranks import MAD_TO_SD
+from msxr.runtime.blocks import compute
 from msxr.spectra.quality import measure_quality
 from msxr.spectra.step import assign
 

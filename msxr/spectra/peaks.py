@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import lazy
-from msxr.cohort.parameters import NonNegative
 from msxr.cohort.variables import PEAK_VARIABLES, require_peaks, validate
 from msxr.errors import UsageError
 from msxr.kernels.filters import supersmooth
 from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows
 from msxr.kernels.ranks import mad
+from msxr.runtime.blocks import lazy
+from msxr.runtime.parameters import NonNegative
 from msxr.spectra.step import assign, map_spectra, map_variables, spectra, step
 from msxr.spectra.widths import Span, Window, peak_window
 

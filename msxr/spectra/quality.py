@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import lazy
 from msxr.kernels.ranks import quantile
+from msxr.runtime.blocks import lazy
 from msxr.spectra.step import assign, map_variables, spectra, step
 
 _SEGMENTS = 256

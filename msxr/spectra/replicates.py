@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.blocks import block_rows
 from msxr.cohort.columns import column, named_column, sample_columns
 from msxr.cohort.variables import VARIABLES
 from msxr.errors import DataError, listing
+from msxr.runtime.blocks import block_rows
 from msxr.spectra.step import assign, spectra, step, with_intensity
 
 # An average is only as wide as its narrowest spectrum, and flat only if all of them are.

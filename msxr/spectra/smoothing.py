@@ -5,9 +5,9 @@ from typing import Literal
 
 import xarray as xr
 
-from msxr.cohort.parameters import Whole
 from msxr.errors import UsageError
 from msxr.kernels.filters import convolve, gaussian_weights, polynomial_weights, supersmooth
+from msxr.runtime.parameters import Whole
 from msxr.spectra.step import Parameters, map_spectra, spectra, step, with_intensity
 from msxr.spectra.widths import Span, Window, peak_width
 

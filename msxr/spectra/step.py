@@ -11,13 +11,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.blocks import lazy, unwrap
-from msxr.cohort.history import plain, record
-from msxr.cohort.parameters import check_parameters, parameter_model
+from msxr.cohort.history import record
 from msxr.cohort.variables import PEAK_VARIABLES, VARIABLES, describe, require_profiles, validate
 from msxr.errors import UsageError, listing, suggestion
+from msxr.runtime.blocks import lazy, unwrap
+from msxr.runtime.parameters import check_parameters, parameter_model
+from msxr.runtime.plain import plain
 
-Step = TypeVar("Step", bound=Callable[..., xr.Dataset])
+StepFunction = TypeVar("StepFunction", bound=Callable[..., xr.Dataset])
 Parameters = dict[str, Any]
 Resolver = Callable[[xr.Dataset, Parameters], Parameters]
 
@@ -44,7 +45,7 @@ def step(
     options: Mapping[str, tuple[str, ...]] | None = None,
     auto: Resolver | None = None,
     fit: Resolver | None = None,
-) -> Callable[[Step], Step]:
+) -> Callable[[StepFunction], StepFunction]:
     """Register `function(cohort, *, parameters)` as a step that checks and records itself.
 
     `profiles` refuses cohorts of peak lists. `options` maps a parameter to the values of `method`
@@ -52,7 +53,7 @@ def step(
     derive: `auto` runs whenever a value is "auto", and `fit` only in `resolve`.
     """
 
-    def register(function: Step) -> Step:
+    def register(function: StepFunction) -> StepFunction:
         name = function.__name__
 
         @wraps(function)
@@ -61,7 +62,7 @@ def step(
             return record(describe(function(cohort, **settled)), name, settled)
 
         STEPS[name], _RULES[name] = checked, _Rules(profiles, options or {}, auto, fit)
-        return cast(Step, checked)
+        return cast(StepFunction, checked)
 
     return register
 

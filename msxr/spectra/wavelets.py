@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from msxr.cohort.blocks import lazy
 from msxr.cohort.history import history
-from msxr.cohort.parameters import NonNegative, Share
 from msxr.errors import DataError
 from msxr.kernels.robust_baseline import robust_baseline
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level
+from msxr.runtime.blocks import lazy
+from msxr.runtime.parameters import NonNegative, Share
 from msxr.spectra.step import assign, map_spectra, spectra, step, with_intensity
 
 Levels = Annotated[int, Field(ge=1, le=12)]

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from msxr.classifiers.ridge import Ridge
-from msxr.cohort import progress
-from msxr.cohort.blocks import serial_blas, workers
+from msxr.model.pipeline import Pipeline, Predictions, predict
+from msxr.runtime import progress
+from msxr.runtime.blocks import serial_blas, workers
+from msxr.validation.choices import choose_panel, chosen_mz
 from msxr.validation.design import Design, Fold
-from msxr.validation.markers import choose_panel, chosen_mz
 from msxr.validation.metrics import HeldOut
-from msxr.validation.pipeline import Pipeline, Predictions, predict
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from msxr.cohort.columns import column, group_codes, named_column
 from msxr.errors import DataError, UsageError, listing, suggestion
 from msxr.kernels.folds import assign_folds
-from msxr.validation.settings import Validation
+from msxr.recipes.settings import Validation
 
 _NEGATIVE = re.compile(
     r"(controls?|ctrl|healthy|normal|benign|sham|neg(ative)?|susceptible|sensitive|s|wt|wild.?type"

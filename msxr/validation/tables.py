@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from msxr.cohort.columns import column
+from msxr.model.pipeline import Predictions
 from msxr.validation.design import Design
 from msxr.validation.metrics import HeldOut
-from msxr.validation.pipeline import Predictions
 
 
 def prediction_columns(

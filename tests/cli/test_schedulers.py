@@ -8,7 +8,8 @@ import distributed
 import pandas as pd
 import pytest
 
-from msxr.recipes import preprocessing, study
+from msxr.model import preprocessing
+from msxr.study import study
 
 
 @pytest.fixture(scope="module")

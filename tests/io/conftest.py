@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import msxr
-from msxr.cohort import blocks
+from msxr.runtime import blocks
 
 
 @pytest.fixture

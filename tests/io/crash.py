@@ -23,7 +23,7 @@ import dask
 from typer.main import get_command
 
 from msxr.cli import app
-from msxr.cohort import blocks
+from msxr.runtime import blocks
 
 MSXR = get_command(app)
 KILLS, FULL_DISKS = 50, 10

@@ -26,5 +26,5 @@ def test_raw_files(tmp_path, write_spectra):
 
 
 def test_importing_the_engine_loads_none_of_the_rest():
-    code = "import sys, msxr.io.backend; sys.exit('msxr.io.store' in sys.modules)"
+    code = "import sys, msxr.io.backend; sys.exit('msxr.io.store.cohorts' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

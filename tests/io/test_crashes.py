@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import msxr
-from msxr.cohort import blocks
+from msxr.runtime import blocks
 
 COMMANDS = {
     "convert": (["convert", "next"], False),

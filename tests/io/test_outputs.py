@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from msxr import UsageError
-from msxr.io import outputs
-from msxr.io.outputs import check_output, marked, staged
+from msxr.runtime import outputs
+from msxr.runtime.outputs import check_output, marked, staged
 
 
 def write_results(path, text, force=False):

@@ -8,14 +8,14 @@ import pytest
 import msxr
 from msxr.recipes.library import builtin_names, recipe_document
 from msxr.recipes.overrides import parse_settings
-from msxr.recipes.schemas import schemas
+from msxr.study.schemas import schemas
 
 SCHEMAS = Path(__file__).parents[2] / "schemas"
 
 
 def test_the_schemas_are_those_of_the_code():
     stored = {path.name: json.loads(path.read_text("utf-8")) for path in SCHEMAS.glob("*.json")}
-    assert stored == schemas(), "Run: python -m msxr.recipes.schemas schemas"
+    assert stored == schemas(), "Run: python -m msxr.study.schemas schemas"
 
 
 @pytest.mark.parametrize("name", builtin_names())

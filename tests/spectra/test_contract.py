@@ -11,8 +11,8 @@ import xarray as xr
 from dask.callbacks import Callback
 
 import msxr
-from msxr.cohort.parameters import parameter_model
 from msxr.cohort.variables import VARIABLES, validate
+from msxr.runtime.parameters import parameter_model
 from msxr.spectra import STEPS, needs_profiles, resolve
 
 REQUIRED = {"resample": {"step_ppm": 800}}

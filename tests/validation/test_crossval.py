@@ -9,12 +9,12 @@ import pytest
 import msxr
 from msxr.classifiers import AdaBoost
 from msxr.features import CommonPeaks
+from msxr.model.pipeline import Pipeline
 from msxr.recipes.library import builtin_names
-from msxr.recipes.study import draft_study, open_study
+from msxr.recipes.settings import Validation
+from msxr.study.study import draft_study, open_study
 from msxr.validation.crossval import cross_validate
 from msxr.validation.design import make_design
-from msxr.validation.pipeline import Pipeline
-from msxr.validation.settings import Validation
 
 
 def quick(name):

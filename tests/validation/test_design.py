@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import msxr
+from msxr.recipes.settings import Validation
 from msxr.validation.design import make_design
-from msxr.validation.settings import Validation
 
 
 def design(labels, groups=None, originals=None, part=None, **settings):

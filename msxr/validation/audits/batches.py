@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 from msxr.cohort.columns import column
-from msxr.validation.audits.verdict import Verdict
+from msxr.validation.audits.audit import AuditResult
 from msxr.validation.design import Design, Fold
 from msxr.validation.metrics import HeldOut, score
 
@@ -20,7 +20,7 @@ _MOST_FOLDS = 10
 
 def audit_batches(
     cohort: xr.Dataset, design: Design, validate: Callable[[Design], HeldOut]
-) -> Verdict:
+) -> AuditResult:
     """Test the given batch, or else the date and plate in the files, against the label."""
     candidates = {"batch": column(cohort, "batch")}
     if not candidates["batch"].any():
@@ -28,14 +28,14 @@ def audit_batches(
         candidates = {"acquisition date": dates, "plate": column(cohort, "plate")}
     if not any(values.any() for values in candidates.values()):
         message = "No batch, date or plate is known. If there were batches, name them with --batch."
-        return Verdict(CODE, "not-checked", message)
+        return AuditResult(CODE, "not-checked", message)
     tested = {
         name: _association(design, values)
         for name, values in candidates.items()
         if len(set(values) - {""}) > 1
     }
     if not tested:
-        return Verdict(CODE, "passed", f"All spectra share one {' and '.join(candidates)}.")
+        return AuditResult(CODE, "passed", f"All spectra share one {' and '.join(candidates)}.")
     name = min(tested, key=lambda name: tested[name][1])
     strength, p, counts = tested[name]
     figures = {"variable": name, "cramers_v": strength, "p": p}
@@ -56,9 +56,9 @@ def audit_batches(
             f"The label follows the {name} ({found}), so the model may have learned that "
             f"instead.{across} Measure every class in every batch before you trust the markers."
         )
-        return Verdict(CODE, "raised", message, figures, {"counts": counts})
+        return AuditResult(CODE, "raised", message, figures, {"counts": counts})
     message = f"The label does not clearly follow the {name} ({found}).{across}"
-    return Verdict(CODE, "passed", message, figures, {"counts": counts})
+    return AuditResult(CODE, "passed", message, figures, {"counts": counts})
 
 
 def _association(design: Design, batches: np.ndarray) -> tuple[float, float, pd.DataFrame]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.blocks import map_rows
 from msxr.cohort.columns import column
 from msxr.errors import listing
-from msxr.validation.audits.verdict import Verdict
+from msxr.runtime.blocks import map_rows
+from msxr.validation.audits.audit import AuditResult
 
 CODE = "duplicate-spectra"
 
@@ -25,7 +25,7 @@ def find_originals(cohort: xr.Dataset) -> np.ndarray:
     return np.where(cohort["qc_flat"].values, np.arange(len(kinds)), originals)
 
 
-def audit_copies(cohort: xr.Dataset, originals: np.ndarray) -> Verdict:
+def audit_copies(cohort: xr.Dataset, originals: np.ndarray) -> AuditResult:
     copies = np.flatnonzero(originals != np.arange(len(originals)))
     ids, labels = column(cohort, "sample"), column(cohort, "label")
     pairs = list(zip(ids[copies], ids[originals[copies]], strict=True))
@@ -33,11 +33,11 @@ def audit_copies(cohort: xr.Dataset, originals: np.ndarray) -> Verdict:
     figures = {"copies": len(copies), "with_another_label": clashes, "pairs": pairs[:100]}
     evidence = {"labels": labels, "is_copy": originals != np.arange(len(originals))}
     if not pairs:
-        return Verdict(CODE, "passed", "No spectrum is a copy of another.", figures, evidence)
+        return AuditResult(CODE, "passed", "No spectrum is a copy of another.", figures, evidence)
     clash = f", {clashes} of them under another label" if clashes else ""
     message = (
         f"Exact copies of other spectra: {len(copies):,}{clash} "
         f"({listing((f'{a} = {b}' for a, b in pairs), 1)}). Each was kept in the fold of its "
         "original. Find out how they arose, and remove them."
     )
-    return Verdict(CODE, "raised", message, figures, evidence)
+    return AuditResult(CODE, "raised", message, figures, evidence)

@@ -5,11 +5,11 @@ import xarray as xr
 
 from msxr.classifiers.ridge import Ridge
 from msxr.features.bins import Bins
-from msxr.validation.audits.verdict import Verdict
+from msxr.model.pipeline import predict
+from msxr.validation.audits.audit import AuditResult
 from msxr.validation.crossval import gather
 from msxr.validation.design import Design
 from msxr.validation.metrics import score
-from msxr.validation.pipeline import predict
 
 CODE = "noise-predicts-label"
 LIGHTEST_ANALYTE = 50.0
@@ -17,7 +17,7 @@ _FEWEST_POINTS, _BINS = 10, 200
 _MARGIN = 0.05
 
 
-def audit_noise(raw: xr.Dataset, design: Design) -> Verdict:
+def audit_noise(raw: xr.Dataset, design: Design) -> AuditResult:
     """Classify by the raw intensities below m/z 50, whatever range the recipe uses."""
     mz = raw["mz"].values
     points = int(np.searchsorted(mz, LIGHTEST_ANALYTE))
@@ -26,7 +26,7 @@ def audit_noise(raw: xr.Dataset, design: Design) -> Verdict:
             f"The spectra hold no profile below m/z {LIGHTEST_ANALYTE:g}, where there can be no "
             "analyte. Blank spots measured beside each class would serve the same end."
         )
-        return Verdict(CODE, "not-checked", message)
+        return AuditResult(CODE, "not-checked", message)
     # Bins of equally many points: on a time-of-flight axis the lowest masses hold most of them.
     region = raw[["intensity"]].isel(mz=slice(points)).assign_coords(mz=np.arange(points) * 1.0)
     table = Bins(width_da=max(1.0, points / _BINS)).fit_transform(region)
@@ -50,5 +50,5 @@ def audit_noise(raw: xr.Dataset, design: Design) -> Verdict:
             f"{found} The classes were measured differently, and any marker may reflect that. "
             "Measure them again, in random order."
         )
-        return Verdict(CODE, "raised", message, figures, evidence)
-    return Verdict(CODE, "passed", f"{found} That could be chance.", figures, evidence)
+        return AuditResult(CODE, "raised", message, figures, evidence)
+    return AuditResult(CODE, "passed", f"{found} That could be chance.", figures, evidence)

@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from msxr.cohort import progress
 from msxr.errors import DataError
 from msxr.kernels.permutations import shuffle_by_group
-from msxr.validation.audits.verdict import Verdict
+from msxr.recipes.settings import Validation
+from msxr.runtime import progress
+from msxr.validation.audits.audit import AuditResult
 from msxr.validation.design import Design, draw_folds
 from msxr.validation.metrics import HeldOut, balanced_accuracy
-from msxr.validation.settings import Validation
 
 CODE = "chance-not-excluded"
 
 
 def audit_permutations(
     design: Design, held_out: HeldOut, settings: Validation, validate: Callable[[Design], HeldOut]
-) -> Verdict:
+) -> AuditResult:
     """Each shuffle gets one repeat of the folds, and is set against the run's first repeat."""
     if not settings.permutations:
-        return Verdict(
+        return AuditResult(
             CODE, "not-checked", "For a p value of the whole pipeline, add --permutations 99."
         )
     observed = balanced_accuracy(design.codes, replace(held_out, codes=held_out.codes[:1]))
@@ -42,13 +42,13 @@ def audit_permutations(
         f"{np.mean(null):.3f}, against {observed:.3f} with the true ones: p = {p:.3g}."
     )
     if p <= 0.05:
-        return Verdict(CODE, "passed", found, figures, {"null": np.array(null)})
+        return AuditResult(CODE, "passed", found, figures, {"null": np.array(null)})
     advice = (
         "It takes at least 19 permutations to reach 0.05; ask for more."
         if len(null) < 19
         else "Chance could give this result. Do not rely on the markers."
     )
-    return Verdict(CODE, "raised", f"{found} {advice}", figures, {"null": np.array(null)})
+    return AuditResult(CODE, "raised", f"{found} {advice}", figures, {"null": np.array(null)})
 
 
 def _shuffled(design: Design, settings: Validation, rng: np.random.Generator) -> Design:

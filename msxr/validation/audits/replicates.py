@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from msxr.cohort.columns import column
-from msxr.validation.audits.verdict import Verdict
+from msxr.validation.audits.audit import AuditResult
 
 CODE = "ungrouped-replicates"
 _TWIN_RATIO, _TWIN_SHARE = 0.5, 0.25
@@ -14,11 +14,11 @@ _FEWEST, _YARDSTICK = 8, 10
 _PROBES = 200
 
 
-def audit_replicates(cohort: xr.Dataset, originals: np.ndarray) -> Verdict:
+def audit_replicates(cohort: xr.Dataset, originals: np.ndarray) -> AuditResult:
     """Look for spectra of one spot, and for spectra far closer to one other than to the rest."""
     grouped = column(cohort, "group") != ""
     if grouped.mean() > 0.5:
-        return Verdict(CODE, "passed", "Groups were given, and each stayed within one fold.")
+        return AuditResult(CODE, "passed", "Groups were given, and each stayed within one fold.")
     distinct = (originals == np.arange(len(originals))) & ~cohort["qc_flat"].values & ~grouped
     names = ("label", "batch", "plate", "spot", "acquired")
     known = pd.DataFrame({name: column(cohort, name) for name in names})[distinct]
@@ -47,12 +47,12 @@ def audit_replicates(cohort: xr.Dataset, originals: np.ndarray) -> Verdict:
             "has met its test subjects and the accuracy is too high. Name the sheet's column of "
             "subjects with --group."
         )
-        return Verdict(CODE, "raised", message, figures, evidence)
+        return AuditResult(CODE, "raised", message, figures, evidence)
     if not len(ratios):
         message = "Too few spectra to look for replicates. If there are any, use --group."
-        return Verdict(CODE, "not-checked", message)
+        return AuditResult(CODE, "not-checked", message)
     message = "No groups were given, and the spectra show no sign of replicates."
-    return Verdict(CODE, "passed", message, figures, evidence)
+    return AuditResult(CODE, "passed", message, figures, evidence)
 
 
 def _neighbour_ratios(fingerprints: np.ndarray) -> np.ndarray:

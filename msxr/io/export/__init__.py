@@ -1,0 +1,1 @@
+"""Spectra, peaks and tables for other tools."""

@@ -1,0 +1,1 @@
+"""Spectra from instrument files. Each format has a module, and content decides which reads."""

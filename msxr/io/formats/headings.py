@@ -1,0 +1,81 @@
+"""What the heading of a table's column says that it holds."""
+
+import re
+
+from msxr.io.formats.numerals import is_number
+
+_UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+_MZ = re.compile(
+    r"(?:(?:peak|centroid|observed|obs|measured|exp|apex) )?"
+    r"(?:m ?z|m ?q|moverz|m over z|mass(?:es|e)?|masa|massa|da|daltons?|mw)"
+    r"(?: (?:values?|ratio|da|array|to charge(?: ratio)?|charge|myspec.*))?"
+)
+_INTENSITY = re.compile(
+    r"(?:(?:peak|abs|absolute|raw) )?"
+    r"(?:intens\w*|int|i|y|height|abundance|counts?|signal|amplitude|a i|ai|cps)"
+    r"(?: (?:values?|array|a u|au|mv|counts|myspec.*))?"
+)
+_RELATIVE = re.compile(r"rel(?:ative)? (?:int|abund).*")
+_PEAK_MEASURE = re.compile(
+    r"(?:peak )?(?:s ?n|snr|signal (?:to )?noise|res|resolution|area|fwhm|width|quality fac\w*)"
+)
+_OTHER_MEASURE = re.compile(
+    r"|unnamed 0|index|no|nr|point|peak|peak (?:no|id|number)|time|tof|channel|charge|z|baseline"
+    r"|noise|chi 2|bk peak|smoothed|corrected|annotation|comments?|notes?|remarks?"
+)
+_SAMPLE = re.compile(r"(?:file|sample|spectrum|spectra) ?(?:name|id|path|tag)?s?|path|source")
+_SHEET = re.compile(
+    r"id|name|code|label|class|group|batch|diagnosis|status|outcome|species|folder"
+    r"|(?:subject|patient|animal|specimen) ?(?:id)?"
+)
+_FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index|bin|bin index")
+_MZ_PREFIX = re.compile(r"(?:m/?z|mass|x)[ _:=]?", re.IGNORECASE)
+
+
+def plain(heading: str) -> str:
+    """Lower-case words, without units or punctuation."""
+    words = re.sub(r"[\W_]+", " ", _UNIT.sub(" ", heading).casefold()).strip()
+    return words or re.sub(r"[\W_]+", " ", heading.casefold()).strip()
+
+
+def is_mz(heading: str) -> bool:
+    return bool(_MZ.fullmatch(plain(heading)))
+
+
+def is_intensity(heading: str) -> bool:
+    return bool(_INTENSITY.fullmatch(plain(heading))) and not is_relative(heading)
+
+
+def is_relative(heading: str) -> bool:
+    words = plain(heading)
+    return bool(_RELATIVE.fullmatch(words) or ("%" in heading and _INTENSITY.fullmatch(words)))
+
+
+def is_peak_measure(heading: str) -> bool:
+    """Only peak lists have such a column."""
+    return bool(_PEAK_MEASURE.fullmatch(plain(heading)))
+
+
+def is_measure(heading: str) -> bool:
+    """The column describes points, so it is not a spectrum of a wide table."""
+    other = _OTHER_MEASURE.fullmatch(plain(heading))
+    return bool(other) or is_peak_measure(heading) or is_relative(heading)
+
+
+def is_flight_time(heading: str) -> bool:
+    return bool(_FLIGHT.fullmatch(plain(heading)))
+
+
+def is_sample(heading: str) -> bool:
+    return bool(_SAMPLE.fullmatch(plain(heading)))
+
+
+def is_sheet_word(heading: str) -> bool:
+    return is_sample(heading) or bool(_SHEET.fullmatch(plain(heading)))
+
+
+def mass_in(heading: str) -> str | None:
+    """The number in a heading such as `2001.5`, `X2001.5` or `mz_2001.5`."""
+    prefix = _MZ_PREFIX.match(heading)
+    number = heading[prefix.end() :] if prefix else heading
+    return number if is_number(number) else None

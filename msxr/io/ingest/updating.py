@@ -1,0 +1,191 @@
+"""Change a store: add spectra, or replace its sheet.
+
+The changed store is built aside, sharing the old one's chunks through hard links, and one rename
+commits it.
+"""
+
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from msxr.cohort.build import peak_list_axis
+from msxr.cohort.columns import ROLES, column, sample_columns
+from msxr.cohort.history import history, record
+from msxr.errors import DataError, MsxrWarning, UsageError, listing
+from msxr.io.ingest import axes
+from msxr.io.ingest.annotation import (
+    INSTRUMENT_COLUMNS,
+    Roles,
+    annotate,
+    inherited,
+    respelled,
+    sheet_columns,
+)
+from msxr.io.ingest.gathering import Request, gather
+from msxr.io.ingest.sheets import Sheet, read_sheet
+from msxr.io.ingest.spool import Spool
+from msxr.io.store.chunks import METADATA, is_url
+from msxr.io.store.cohorts import UPDATES, open_store, read_layout
+from msxr.io.store.writing import Base, link_file, write_store
+from msxr.runtime.blocks import lazy
+from msxr.runtime.outputs import Location, replacing, resume_folder
+
+_RAW_STEPS = ("convert", "simulate", *UPDATES)
+
+
+def replace_sheet(
+    store: Location,
+    sheet: Location,
+    *,
+    label: str | None = None,
+    group: str | None = None,
+    batch: str | None = None,
+) -> xr.Dataset:
+    """Put a new sheet in place of a store's old one, and return the store opened."""
+    table = read_sheet(Path(sheet))
+    with _changing(store) as (old, draft):
+        earlier = sheet_columns(old) & set(sample_columns(old))
+        restored = {f"file_{n}": n for n in earlier & {*INSTRUMENT_COLUMNS} if f"file_{n}" in old}
+        bare = old.drop_vars(earlier).rename_vars(restored).assign_attrs(history=[])
+        available = [*table.columns, *sample_columns(bare)]
+        roles = inherited(old, {"label": label, "group": group, "batch": batch}, available)
+        cohort, noted = annotate(bare, table, roles)
+        if lost := [role for role in ROLES if role in old and role not in cohort]:
+            _warn(f"{sheet} gives no {' and no '.join(lost)}, which the store had until now.")
+        _write(record(cohort.assign_attrs(old.attrs), "sheet", noted), old, draft)
+    return open_store(store)
+
+
+def append_files(
+    store: Location, request: Request, sheet: Sheet | None, roles: Roles, id_prefix: str
+) -> None:
+    with _changing(store) as (old, draft):
+        if steps := [entry["step"] for entry in history(old) if entry["step"] not in _RAW_STEPS]:
+            raise DataError(
+                f"{store} holds processed spectra ({listing(steps)}), which raw ones would not "
+                "match. Append to the store of raw spectra, and process that again."
+            )
+        axis = old["mz"].values if "intensity" in old else None
+        new, facts = gather(request, Spool(resume_folder(store)), axis=axis)
+        available = [*(sheet.columns if sheet else ()), *sample_columns(new)]
+        new, noted = annotate(new, sheet, inherited(old, roles, available))
+        new = new.assign_coords(sample=id_prefix + column(new, "sample"))
+        _check_fit(old, new, store)
+        if facts["resampled"]:
+            _warn(f"{facts['resampled']:,} new spectra were resampled to the store's m/z axis.")
+        joined = _joined(old, new, set(noted.get("sheet_columns", ())))
+        _write(record(joined, "append", facts | noted), old, draft)
+
+
+@contextmanager
+def _changing(store: Location) -> Iterator[tuple[xr.Dataset, Path]]:
+    if is_url(store):
+        raise UsageError(f"{store}: only a local store can be changed. Download it first.")
+    with replacing(store) as draft:
+        yield open_store(store), draft
+
+
+def _write(cohort: xr.Dataset, old: xr.Dataset, draft: Path) -> None:
+    root = Path(old.encoding["source"])
+    base = Base(root, read_layout(str(root))[1], old.sizes["sample"])
+    write_store(cohort, draft, description=f"Writing {root.name}", base=base)
+    for extra in root.iterdir():
+        if extra.name not in (METADATA, *base.arrays):
+            if extra.is_dir():
+                shutil.copytree(extra, draft / extra.name, copy_function=link_file)
+            else:
+                link_file(extra, draft / extra.name)
+
+
+def _check_fit(old: xr.Dataset, new: xr.Dataset, store: Location) -> None:
+    if set(old.data_vars) != set(new.data_vars):
+        raise DataError(
+            f"{store} holds {listing(old.data_vars)}, and the files give "
+            f"{listing(new.data_vars)}. Convert them to a store of their own."
+        )
+    ids = column(new, "sample")
+    if len(taken := ids[new.indexes["sample"].isin(old.indexes["sample"])]):
+        raise DataError(
+            f"{store} already holds {len(taken):,} of these {len(ids):,} sample ids: "
+            f"{listing(taken)}. Nothing was added. Name only the new files; or, if these are "
+            "other spectra under the same names, give --id-prefix."
+        )
+    if "intensity" in old:
+        _check_ranges(old, new, store)
+    for name in ("mode", "polarity"):
+        known = set(column(old, name)) - {""}
+        if known and len(odd := ids[~np.isin(column(new, name), ["", *known])]):
+            _warn(f"The store's {name} is {listing(known)}, unlike that of {listing(odd)}.")
+
+
+def _check_ranges(old: xr.Dataset, new: xr.Dataset, store: Location) -> None:
+    cuts = [entry["parameters"].get("mz_range") for entry in history(old)]
+    limits = axes.bounds(next(filter(None, cuts), None))
+    mz, names = old["mz"].values, ("source_min_mz", "source_max_mz")
+    lows, highs = (new[name].values for name in names)
+    known = [
+        np.append(np.clip(old[name].values, *limits) if name in old else [], end)
+        for name, end in zip(names, mz[[0, -1]], strict=True)
+    ]
+    odd = np.flatnonzero(axes.unlike(lows.clip(*limits), highs.clip(*limits), *known))
+    if odd.size:
+        ids = column(new, "sample")
+        named = listing(f"{ids[row]} ({lows[row]:.6g} to {highs[row]:.6g})" for row in odd)
+        raise DataError(
+            f"{store} covers m/z {mz[0]:.6g} to {mz[-1]:.6g}, and {odd.size:,} new spectra have "
+            f"another mass range: {named}. Nothing was added. Leave them out, or convert all the "
+            "files together."
+        )
+
+
+def _joined(old: xr.Dataset, new: xr.Dataset, from_sheet: set[str]) -> xr.Dataset:
+    data = {}
+    for name, variable in old.data_vars.items():
+        parts = [lazy(variable), lazy(new[name])]
+        if "peak" in variable.dims:
+            width = max(part.shape[1] for part in parts)
+            room = [((0, 0), (0, width - part.shape[1])) for part in parts]
+            parts = [da.pad(p, r, constant_values=np.nan) for p, r in zip(parts, room, strict=True)]
+        data[name] = xr.Variable(variable.dims, da.concatenate(parts), variable.attrs)
+    coords: dict[Any, Any] = {
+        n: c.variable for n, c in old.coords.items() if "sample" not in c.dims
+    }
+    if "intensity" not in old:
+        # Both axes are runs of one grid, with a margin that must not be added twice.
+        ends = np.concatenate([old["mz"].values[[0, -1]], new["mz"].values[[0, -1]]])
+        grid = peak_list_axis(ends.min(), ends.max())
+        coords["mz"] = grid[(grid >= ends.min() * (1 - 1e-9)) & (grid <= ends.max() * (1 + 1e-9))]
+    spelled = {name.lower(): name for name in sample_columns(old)}
+    displaced = sheet_columns(old).intersection(INSTRUMENT_COLUMNS) - from_sheet
+    new = new.rename_vars({name: f"file_{name}" for name in displaced if name in new})
+    new = new.rename_vars({n: spelled.get(n.lower(), n) for n in sample_columns(new)})
+    for name in dict.fromkeys([*sample_columns(old), *sample_columns(new)]):
+        coords[name] = ("sample", _joined_column(old, new, name))
+    return xr.Dataset(data, coords, old.attrs)
+
+
+def _joined_column(old: xr.Dataset, new: xr.Dataset, name: str) -> np.ndarray:
+    if all(part[name].dtype.kind in "iuf" for part in (old, new) if name in part):
+        return np.concatenate(
+            [
+                p[name].values if name in p else np.full(p.sizes["sample"], np.nan)
+                for p in (old, new)
+            ]
+        )
+    before, added = column(old, name), column(new, name)
+    if name in ROLES:
+        if before.any() and not added.any():
+            _warn(f"The store has a {name}, and the new spectra have none. Use `msxr sheet`.")
+        added = respelled(added, name, known=before)
+    return np.concatenate([before, added])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MsxrWarning, stacklevel=3)

@@ -1,6 +1,0 @@
-"""Sample sheets, and which of their rows belongs to which spectrum."""
-
-from msxr.io.sheets.matching import match_sheet
-from msxr.io.sheets.reading import Sheet, read_sheet
-
-__all__ = ["Sheet", "match_sheet", "read_sheet"]

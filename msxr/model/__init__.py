@@ -1,0 +1,1 @@
+"""A trained pipeline, its saved state, and new spectra through it."""
