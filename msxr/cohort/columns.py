@@ -1,12 +1,19 @@
-"""Per-sample text columns, and the three roles that they can play."""
+"""Per-sample columns, and the three roles that they can play.
 
+A column counts alike whether the cohort holds it as a coordinate or as a data variable.
+"""
+
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.errors import UsageError, suggestion
+from msxr.cohort.spelling import DASHES, NO_VALUE, blanked, has_plus, respelled
+from msxr.cohort.variables import VARIABLES
+from msxr.errors import DataError, UsageError, suggestion
+from msxr.runtime.advice import option
 
 ROLES = ("label", "group", "batch")
 
@@ -16,26 +23,54 @@ def as_text(values: Any) -> np.ndarray:
     items = np.asarray(values, dtype=object)
     if pd.api.types.infer_dtype(items, skipna=False) == "string":
         return items
-    return np.array(["" if pd.isna(item) else str(item) for item in items], dtype=object)
+    return np.array([_text(item) for item in items], dtype=object)
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, bytes):
+        return item.decode(errors="backslashreplace")
+    return "" if pd.isna(item) else str(item)
 
 
 def column(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
-    """A per-sample coordinate as text; all '' when there is none."""
-    if name not in data.coords:
+    """A per-sample column as text; all '' when there is none."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    if name not in variables:
         return np.full(data.sizes["sample"], "", dtype=object)
-    return as_text(data.coords[name].variable.values)
+    variable = variables[name]
+    if variable.dims not in ((), ("sample",)):
+        raise DataError(
+            f"'{name}' has the dimensions {variable.dims}, and needs one value for each sample. "
+            f"Write cohort['{name}'] = ('sample', values). To keep `where` from spreading it over "
+            f"other dimensions, call cohort.set_coords('{name}') first."
+        )
+    values = np.atleast_1d(variable.values)
+    if values.dtype.kind in "mM":
+        values = pd.Index(values).astype(str).where(~pd.isna(values), "").to_numpy(object)
+    elif pd.api.types.infer_dtype(values, skipna=False) != "string":
+        # `where` turns whole numbers into floats, and subject 7 must not become '7.0'.
+        whole = (int(v) if isinstance(v, float) and v.is_integer() else v for v in values.tolist())
+        values = np.fromiter(whole, object)
+    text = as_text(values)
+    return text if variable.dims else text.repeat(data.sizes.get("sample", 1))
 
 
 def sample_columns(cohort: xr.Dataset) -> list[str]:
-    return [str(name) for name, values in cohort.coords.items() if values.dims == ("sample",)]
+    """The names of what describes each sample. `peak_count` belongs to the peaks instead."""
+    measured = {name for name, known in VARIABLES.items() if not known.coordinate}
+    along = [name for name in (*cohort.coords, *cohort.data_vars) if name not in measured]
+    return [str(name) for name in along if cohort.variables[name].dims == ("sample",)]
 
 
 def named_column(cohort: xr.Dataset, name: str, option: str) -> np.ndarray:
     """The column that a user named in an option, which therefore has to exist."""
-    if name not in sample_columns(cohort):
-        hint = suggestion(name, sample_columns(cohort))
-        raise UsageError(f"{option}: the cohort has no column '{name}'. {hint}")
-    return column(cohort, name)
+    names = sample_columns(cohort)
+    if name in names:
+        return column(cohort, name)
+    alike = [own for own in names if own.casefold() == str(name).casefold()]
+    if len(alike) != 1:
+        raise UsageError(f"{option}: the cohort has no column '{name}'. {suggestion(name, names)}")
+    return column(cohort, alike[0])
 
 
 def assign_roles(
@@ -45,13 +80,63 @@ def assign_roles(
     group: str | None = None,
     batch: str | None = None,
 ) -> xr.Dataset:
-    """Copy the named columns to `label`, `group` and `batch`."""
-    chosen = {
-        role: ("sample", named_column(cohort, name, role))
-        for role, name in zip(ROLES, (label, group, batch), strict=True)
-        if name is not None
-    }
+    """Copy the named columns to `label`, `group` and `batch`, as they are."""
+    chosen = {}
+    for role, name in zip(ROLES, (label, group, batch), strict=True):
+        if name is not None:
+            values = named_column(cohort, name, option(role).removesuffix("="))
+            attrs = cohort.variables[role].attrs if name == role else {}
+            chosen[role] = xr.Variable("sample", values, attrs)
     return cohort.assign_coords(chosen)
+
+
+def settle_roles(
+    cohort: xr.Dataset,
+    *,
+    label: str | None = None,
+    group: str | None = None,
+    batch: str | None = None,
+    no_value: str | Iterable[str] | None = None,
+) -> xr.Dataset:
+    """Make a cohort's label, group and batch ready for use. A second call changes nothing.
+
+    Every per-sample column becomes a coordinate. The roles become text with one spelling for each
+    value, and with '' where there is no value. A warning names each change of meaning.
+
+    Parameters
+    ----------
+    cohort
+        Any cohort.
+    label, group, batch
+        The columns to give these roles. The default is the column of that very name, if any.
+    no_value
+        The words that mean no value, as a list or joined by commas, in place of `NO_VALUE`. The
+        cohort remembers them. Give an empty list if `NA` or `-` is a real value.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with its roles settled. No spectrum is read.
+    """
+    cohort = assign_roles(cohort, label=label, group=group, batch=batch)
+    cohort = cohort.set_coords(sample_columns(cohort))
+    if no_value is not None:
+        listed = no_value if isinstance(no_value, str) else ",".join(no_value)
+        cohort = cohort.assign_attrs(no_value=listed)
+    roles = [role for role in ROLES if role in cohort.variables]
+    return cohort.assign_coords({role: _settled(cohort, role) for role in roles})
+
+
+def _settled(cohort: xr.Dataset, role: str) -> xr.Variable:
+    values, attrs = column(cohort, role), dict(cohort.variables[role].attrs)
+    words: Iterable[str] = NO_VALUE
+    if "no_value" in cohort.attrs:
+        words = cohort.attrs["no_value"].split(",")
+    elif "signs" in attrs or has_plus(values):
+        # Noted on the column, so that a selection of only the `-` spectra keeps its label.
+        attrs["signs"] = "+ and - are values"
+        words = [word for word in NO_VALUE if word not in DASHES]
+    return xr.Variable("sample", respelled(blanked(values, role, words), role), attrs)
 
 
 def group_codes(data: xr.Dataset | xr.DataArray) -> np.ndarray:

@@ -2,8 +2,6 @@
 
 import logging
 import re
-import warnings
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +11,8 @@ import xarray as xr
 
 from msxr.cohort.columns import ROLES, assign_roles, column, sample_columns
 from msxr.cohort.history import history
+from msxr.cohort.spelling import respelled
 from msxr.cohort.variables import VARIABLES, describe
-from msxr.errors import MsxrWarning, listing
 from msxr.io.ingest.sheets import Sheet, match_sheet
 from msxr.io.store.chunks import is_array_name
 
@@ -95,22 +93,6 @@ def _without_copies(matched: dict[str, np.ndarray], ours: Roles) -> dict[str, np
         or heading.lower() not in ROLES
         or not np.array_equal(values, matched.get(heading.lower(), ()))
     }
-
-
-def respelled(values: np.ndarray, role: str, known: Iterable[str] = ()) -> np.ndarray:
-    """Give values that differ only in case or spaces one spelling: a known, or the commonest."""
-    settled, counts = dict.fromkeys(known), Counter(values)
-    spellings: dict[str, str] = {}
-    changes = {}
-    for value in (*settled, *(value for value, _ in counts.most_common())):
-        first = spellings.setdefault("".join(value.split()).casefold(), value)
-        if first != value and value not in settled:
-            changes[value] = first
-    if changes:
-        named = listing(f"'{value}' as '{kept}'" for value, kept in changes.items())
-        message = f"Values of {role} differ only in case or spaces. Read {named}."
-        warnings.warn(f"{message} If they are meant to differ, rename them.", MsxrWarning, 2)
-    return np.array([changes.get(value, value) for value in values], dtype=object)
 
 
 def sheet_columns(cohort: xr.Dataset) -> set[str]:

@@ -1,14 +1,14 @@
 """Give each spectrum its row of a sheet."""
 
 import re
-import unicodedata
 import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from msxr.cohort.columns import ROLES
+from msxr.cohort.spelling import plain_spelling, respelled
 from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
 from msxr.io.formats import headings
 from msxr.io.ingest.sheets.keys import Targets, find_targets
@@ -36,7 +36,7 @@ def match_sheet(
     matched = {
         name: np.array([*values, ""], dtype=object)[rows] for name, values in sheet.columns.items()
     }
-    chosen = {role: _unify(matched[name], name, sheet) for role, name in roles.items()}
+    chosen = {role: respelled(matched[name], name) for role, name in roles.items()}
     displaced = {role for role, name in roles.items() if name != role}
     kept = {f"sheet_{name}" if name in displaced else name: v for name, v in matched.items()}
     return kept | chosen
@@ -130,7 +130,9 @@ def _assign_rows(
             earlier = rows[spectrum]
             if earlier < 0:
                 rows[spectrum] = row
-            elif any(_plain(values[earlier]) != _plain(values[row]) for values in others):
+            elif any(
+                plain_spelling(values[earlier]) != plain_spelling(values[row]) for values in others
+            ):
                 lines = f"lines {sheet.lines[earlier]} and {sheet.lines[row]}"
                 problems.append(f"{lines} differ and both fit {samples[spectrum]}")
                 break
@@ -160,25 +162,6 @@ def _warn_of_unmatched(
         for i in np.flatnonzero(rows < 0).tolist()
     ]:
         _warn(sheet, f"no row, and so no label, for {len(left):,} spectra: {listing(left, 20)}.")
-
-
-def _plain(value: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", value).split()).casefold().removesuffix(".")
-
-
-def _unify(values: np.ndarray, name: str, sheet: Sheet) -> np.ndarray:
-    """Give values that differ only in case or spaces their commonest spelling."""
-    spellings = defaultdict(list)
-    counts = Counter(values)
-    for value in sorted(counts, key=lambda v: (-counts[v], len(v), v.swapcase())):
-        spellings[_plain(value)].append(value)
-    if changes := [f"'{o}' as '{first}'" for first, *rest in spellings.values() for o in rest]:
-        _warn(
-            sheet,
-            f"values of '{name}' differ only in case or spaces. Read {listing(changes)}. "
-            "If they are meant to differ, rename them.",
-        )
-    return np.array([spellings[_plain(value)][0] for value in values], dtype=object)
 
 
 def _warn(sheet: Sheet, message: str) -> None:
