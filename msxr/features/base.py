@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from msxr.cohort.columns import as_text, column, group_codes
 from msxr.cohort.variables import require_peaks, require_profiles, validate
 from msxr.errors import DataError, listing
+from msxr.runtime.citations import Citation
 from msxr.runtime.parameters import check_parameters
 
 # A run holds the table, its training part, and working copies in two folds at once.
@@ -56,10 +57,13 @@ def require_memory(rows: int, features: int, step: str) -> None:
 class FittedStep(BaseEstimator):
     """A step that learns from a cohort.
 
-    Subclasses are `@dataclass(kw_only=True, repr=False, eq=False)`. What they learn ends in `_`
-    and is arrays, JSON values or other fitted steps, since that is all a saved model can hold.
+    Subclasses are declared with `@fitted_step`. What they learn ends in `_` and is arrays, JSON
+    values or other fitted steps, since that is all a saved model can hold.
     """
 
+    recipe_name: ClassVar[str]
+    phrase: ClassVar[str] = ""
+    citations: ClassVar[Sequence[Citation]] = ()
     two_classes_only: ClassVar[bool] = False
 
     @property

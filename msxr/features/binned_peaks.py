@@ -1,6 +1,5 @@
 """Peak binning with a frequency filter."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,13 +8,13 @@ import xarray as xr
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.clusters import PeakRows, most_clusters, windows
-from msxr.features.common_peaks import Ppm
+from msxr.features.registry import fitted_step
 from msxr.features.windows import read_peaks
 from msxr.runtime.blocks import sum_rows
-from msxr.runtime.parameters import Share
+from msxr.runtime.parameters import Ppm, Share
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("binned peaks")
 class BinnedPeaks(Extractor):
     """Peak heights in the bins where at least `min_frequency` of the spectra have a peak.
 

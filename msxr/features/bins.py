@@ -1,6 +1,5 @@
 """Intensities in bins of fixed or relative width."""
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -9,15 +8,16 @@ import xarray as xr
 from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError, UsageError
 from msxr.features.base import Extractor, covariate_table, require_memory
+from msxr.features.registry import fitted_step
 from msxr.features.windows import read_peaks, read_windows
 from msxr.runtime.blocks import map_rows
-from msxr.runtime.parameters import Positive
+from msxr.runtime.parameters import Mass, Positive, WidePpm
 
 _DEFAULT_PPM = 2000.0
 _LIGHTEST_BIN = 10.0  # Bins of relative width never reach 0, and no ion of interest is lighter.
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("binned intensities")
 class Bins(Extractor):
     """The `mean`, `sum` or `max` of the intensities in each bin.
 
@@ -26,10 +26,10 @@ class Bins(Extractor):
     spacing takes the nearest point, but sums to 0. For peak lists a bin holds its tallest peak.
     """
 
-    width_ppm: Positive | None = None
+    width_ppm: WidePpm | None = None
     width_da: Positive | None = None
-    min_mz: float | None = None
-    max_mz: float | None = None
+    min_mz: Mass | None = None
+    max_mz: Mass | None = None
     statistic: Literal["mean", "sum", "max"] = "mean"
 
     @property

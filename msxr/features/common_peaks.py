@@ -1,27 +1,25 @@
 """Common peaks, pooled (Fushiki et al. 2006) or class by class (Ushijima et al. 2007)."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 from scipy.ndimage import median_filter
 
 from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
+from msxr.features.registry import fitted_step
 from msxr.features.windows import nearest_points, read_peaks, read_windows
 from msxr.kernels.density import spread_counts, tally_peaks
 from msxr.kernels.jit import operand
 from msxr.runtime.blocks import map_rows, sum_rows
-from msxr.runtime.parameters import NonNegative
+from msxr.runtime.citations import FUSHIKI_2006, USHIJIMA_2007
+from msxr.runtime.parameters import NonNegative, Ppm
 
-Ppm = Annotated[float, Field(gt=0, le=100_000)]
 
-
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("common peaks", citations=[FUSHIKI_2006, USHIJIMA_2007.when(by_class=True)])
 class CommonPeaks(Extractor):
     """Covariates at the m/z sites where many spectra have a peak.
 

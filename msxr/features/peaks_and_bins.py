@@ -1,6 +1,5 @@
 """The covariates of the default recipe."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,12 @@ from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.bins import Bins
 from msxr.features.common_peaks import CommonPeaks
-from msxr.runtime.parameters import NonNegative, Positive
+from msxr.features.registry import fitted_step
+from msxr.runtime.citations import FUSHIKI_2006
+from msxr.runtime.parameters import NonNegative, WidePpm
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("common peaks together with log-spaced bins", citations=[FUSHIKI_2006])
 class PeaksAndBins(Extractor):
     """Pooled common peaks side by side with log-spaced bins. Reads no label.
 
@@ -24,7 +25,7 @@ class PeaksAndBins(Extractor):
     """
 
     threshold: NonNegative = 0.1
-    width_ppm: Positive = 2000.0
+    width_ppm: WidePpm = 2000.0
 
     @property
     def reads_labels(self) -> bool:

@@ -1,6 +1,5 @@
 """Whole spectra as covariates: every point, or every wavelet coefficient."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +7,7 @@ import xarray as xr
 
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table, require_memory
+from msxr.features.registry import fitted_step
 from msxr.kernels.wavelets import filter_bank
 from msxr.runtime.blocks import map_rows
 from msxr.spectra.wavelets import Levels
@@ -40,7 +40,7 @@ class _WholeSpectra(Extractor):
         require_memory(cohort.sizes["sample"], len(self.axis_), type(self).__name__)
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("the intensities at all points")
 class Points(_WholeSpectra):
     """The intensity at every point of the axis."""
 
@@ -49,7 +49,7 @@ class Points(_WholeSpectra):
         return covariate_table(map_rows(np.array, cohort["intensity"]), cohort, self.axis_, "point")
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("discrete wavelet coefficients")
 class WaveletCoefficients(_WholeSpectra):
     """The discrete wavelet transform: about as many coefficients as the axis has points.
 

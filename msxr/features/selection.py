@@ -1,7 +1,6 @@
 """Steps that keep the covariates which best tell the classes apart."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ from pydantic import Field
 
 from msxr.errors import UsageError
 from msxr.features.base import Selector
+from msxr.features.registry import fitted_step
 from msxr.kernels.folds import inner_splits
 from msxr.kernels.moments import class_moments
 from msxr.kernels.svm import (
@@ -19,12 +19,13 @@ from msxr.kernels.svm import (
     require_few_spectra,
     standardiser,
 )
-from msxr.runtime.parameters import Count, Folds, Positive, Whole
+from msxr.runtime.citations import GUYON_2002, ZHANG_2006
+from msxr.runtime.parameters import Count, Degree, Folds, Positive, Seed
 
 DropShare = Annotated[float, Field(ge=0, lt=1)]
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("selection by the t-statistic")
 class TopT(Selector):
     """Keeps the `count` covariates with the largest t-statistic (F, beyond two classes)."""
 
@@ -93,7 +94,7 @@ class _Elimination(Selector):
                 z, test, kept = z[:, best], test[:, best], kept[best]
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("SVM recursive feature elimination", citations=[GUYON_2002])
 class SvmRfe(_Elimination):
     """Recursive feature elimination with a support vector machine (Guyon et al. 2002).
 
@@ -104,12 +105,12 @@ class SvmRfe(_Elimination):
     """
 
     kernel: KernelName = "linear"
-    degree: Count | None = None
+    degree: Degree | None = None
     cost: Positive = 1.0
     count: Count | Literal["auto"] = "auto"
     drop: DropShare = 0.25
     folds: Folds = 5
-    seed: Whole = 0
+    seed: Seed = 0
 
     @property
     def _kernel(self) -> Kernel:
@@ -121,7 +122,7 @@ class SvmRfe(_Elimination):
         return self._kernel.removal_costs(z, duals)
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("recursive SVM selection", citations=[ZHANG_2006])
 class RecursiveSvm(_Elimination):
     """R-SVM (Zhang et al. 2006): elimination by a linear SVM's weight times the class difference.
 
@@ -133,7 +134,7 @@ class RecursiveSvm(_Elimination):
     count: Count | Literal["auto"] = "auto"
     drop: DropShare = 0.25
     folds: Folds = 10
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _merits(self, z: np.ndarray, codes: np.ndarray, duals: np.ndarray) -> np.ndarray:
         inside = codes == np.arange(len(duals))[:, None]

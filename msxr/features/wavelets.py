@@ -1,6 +1,5 @@
 """Markers found through the stationary wavelet transform (Montazery-Kordy et al. 2008)."""
 
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -12,13 +11,15 @@ from msxr.cohort.columns import group_codes
 from msxr.errors import DataError, UsageError
 from msxr.features.base import Extractor, covariate_table
 from msxr.features.profiles import require_axis
+from msxr.features.registry import fitted_step
 from msxr.kernels.bhattacharyya import distance_alone, select_forward
 from msxr.kernels.folds import inner_splits
 from msxr.kernels.jit import operand
 from msxr.kernels.moments import Moments, reciprocal
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level, tally_band
 from msxr.runtime.blocks import each_block, map_rows
-from msxr.runtime.parameters import Count, Folds, Share, Whole
+from msxr.runtime.citations import MONTAZERY_2008
+from msxr.runtime.parameters import Count, Folds, Seed, Share
 from msxr.spectra.wavelets import Levels
 
 _MOST_COEFFICIENTS = 20
@@ -27,7 +28,9 @@ _MOST_SPECTRA_PER_CLASS = 1000
 _TALLIES_AT_ONCE = 16
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step(
+    "intensities selected through the stationary wavelet transform", citations=[MONTAZERY_2008]
+)
 class WaveletMarkers(Extractor):
     """The intensities at the points to which the most telling wavelet coefficients lead.
 
@@ -50,9 +53,9 @@ class WaveletMarkers(Extractor):
     alpha: Share = 0.9
     candidates: Count = 5000
     coefficients: Count | Literal["auto"] = "auto"
-    ridge: Annotated[float, Field(ge=1e-4)] = 0.1
+    ridge: Annotated[float, Field(ge=1e-4, le=1e18)] = 0.1
     folds: Folds = 10
-    seed: Whole = 0
+    seed: Seed = 0
 
     two_classes_only: ClassVar[bool] = True
 

@@ -1,31 +1,36 @@
 """Every step that a recipe can name, section by section."""
 
-import re
 from collections.abc import Callable
-from functools import cache
 from typing import Any
+
+from msxr.spectra.step import STEPS
 
 
 def step_name(estimator: type) -> str:
-    name = re.sub(r"(?<!^)(?=[A-Z])", "_", estimator.__name__).lower()
-    return name.replace("ada_boost", "adaboost")
+    from msxr.features import registry
+
+    return registry.step_name(estimator)
 
 
-@cache
 def catalogue(section: str) -> dict[str, Callable[..., Any]]:
     """The steps of `spectra`, `features`, `covariates` or `classifier`, by name."""
     if section == "spectra":
-        from msxr.spectra import STEPS
-
-        return STEPS
+        return dict(STEPS)
     from msxr import classifiers, features
     from msxr.classifiers.base import Classifier
     from msxr.features.base import CovariateStep, Extractor
+    from msxr.features.registry import FITTED_STEPS
 
-    module, kind = {
-        "features": (features, Extractor),
-        "covariates": (features, CovariateStep),
-        "classifier": (classifiers, Classifier),
-    }[section]
-    public = [getattr(module, name) for name in module.__all__]
-    return {step_name(c): c for c in public if isinstance(c, type) and issubclass(c, kind)}
+    kind = {"features": Extractor, "covariates": CovariateStep, "classifier": Classifier}[section]
+    public = [getattr(m, name) for m in (classifiers, features) for name in m.__all__]
+    every = {step_name(c): c for c in public if isinstance(c, type)} | dict(FITTED_STEPS)
+    return {name: step for name, step in every.items() if issubclass(step, kind)}
+
+
+def plugin_of(section: str, name: str) -> str | None:
+    """The package or script that provides a known step; None for msxr's own."""
+    if section == "spectra":
+        return STEPS.plugin_of(name)
+    from msxr.features.registry import FITTED_STEPS
+
+    return FITTED_STEPS.plugin_of(name) if name in FITTED_STEPS else None

@@ -7,78 +7,10 @@ from numbers import Real
 from typing import Any
 
 from msxr.classifiers.base import Classifier
-from msxr.report.references import REFERENCES
-from msxr.spectra.step import applicable
+from msxr.runtime.citations import BENJAMINI_1995, WILSON_1927, Citation
+from msxr.spectra.step import applicable, traits
 from msxr.study.findings import Findings
 
-PHRASES = {
-    "trim": "trimming",
-    "resample": "resampling",
-    "measure_quality": "measurement of quality",
-    "transform_intensity": "transformation of the intensities",
-    "smooth": "smoothing",
-    "estimate_baseline": "baseline estimation",
-    "remove_baseline": "baseline removal",
-    "normalize": "normalisation",
-    "align": "alignment by matched peaks",
-    "estimate_noise": "noise estimation",
-    "detect_peaks": "peak detection",
-    "keep_monoisotopic": "selection of monoisotopic peaks",
-    "average_replicates": "averaging of replicates",
-    "swt": "the stationary wavelet transform",
-    "inverse_swt": "the inverse stationary wavelet transform",
-    "denoise_wavelet": "wavelet denoising with a robust baseline",
-    "BinnedPeaks": "binned peaks",
-    "Bins": "binned intensities",
-    "CommonPeaks": "common peaks",
-    "PeakContrasts": "peak probability contrasts",
-    "PeaksAndBins": "common peaks together with log-spaced bins",
-    "Points": "the intensities at all points",
-    "WaveletCoefficients": "discrete wavelet coefficients",
-    "WaveletMarkers": "intensities selected through the stationary wavelet transform",
-    "CorrectBatches": "batch correction",
-    "Panel": "forward selection of a panel",
-    "RecursiveSvm": "recursive SVM selection",
-    "SvmRfe": "SVM recursive feature elimination",
-    "TopT": "selection by the t-statistic",
-    "AdaBoost": "AdaBoost on decision stumps",
-    "Blend": "a weighted blend of ridge regression, extremely randomised trees and AdaBoost",
-    "DecisionTree": "a decision tree",
-    "ExtraTrees": "extremely randomised trees",
-    "Lasso": "the lasso",
-    "Lda": "linear discriminant analysis",
-    "Ridge": "ridge regression",
-    "ShrunkenCentroids": "nearest shrunken centroids",
-    "Svm": "a support vector machine",
-}
-# A step, the settings under which it follows a work, and that work.
-CITATIONS: list[tuple[str, dict[str, Any], str]] = [
-    ("smooth", {"method": "savitzky_golay"}, "Savitzky and Golay 1964"),
-    ("estimate_baseline", {"method": "snip"}, "Ryan et al. 1988"),
-    ("remove_baseline", {"method": "snip"}, "Ryan et al. 1988"),
-    ("normalize", {"method": "pqn"}, "Dieterle et al. 2006"),
-    ("keep_monoisotopic", {}, "Breen et al. 2000"),
-    ("denoise_wavelet", {}, "Montazery-Kordy et al. 2008"),
-    ("denoise_wavelet", {}, "Ruckstuhl et al. 2001"),
-    ("CommonPeaks", {}, "Fushiki et al. 2006"),
-    ("CommonPeaks", {"by_class": True}, "Ushijima et al. 2007"),
-    ("PeaksAndBins", {}, "Fushiki et al. 2006"),
-    ("PeakContrasts", {}, "Tibshirani et al. 2004"),
-    ("WaveletMarkers", {}, "Montazery-Kordy et al. 2008"),
-    ("CorrectBatches", {"method": "combat"}, "Johnson et al. 2007"),
-    ("RecursiveSvm", {}, "Zhang et al. 2006"),
-    ("SvmRfe", {}, "Guyon et al. 2002"),
-    ("AdaBoost", {}, "Freund and Schapire 1997"),
-    ("AdaBoost", {"rounds": "auto"}, "Ushijima et al. 2007"),
-    ("Blend", {}, "Geurts et al. 2006"),
-    ("Blend", {}, "Freund and Schapire 1997"),
-    ("ExtraTrees", {}, "Geurts et al. 2006"),
-    ("Lda", {"shrinkage": "auto"}, "Ledoit and Wolf 2004"),
-    ("ShrunkenCentroids", {"distance": "standardized"}, "Tibshirani et al. 2002"),
-    ("ShrunkenCentroids", {"distance": "squared"}, "Tibshirani et al. 2004"),
-    ("ShrunkenCentroids", {"distance": "absolute"}, "Tibshirani et al. 2004"),
-    ("ShrunkenCentroids", {"distance": "binomial"}, "Tibshirani et al. 2004"),
-]
 _LIBRARIES = (
     "NumPy", "SciPy", "scikit-learn", "xarray", "Dask", "Numba", "PyWavelets", "pybaselines",
 )  # fmt: skip
@@ -97,7 +29,12 @@ def methods(findings: Findings, recipe: Mapping[str, Any]) -> tuple[str, list[st
         _software(findings.summary),
     ]
     text = " ".join(filter(None, sentences))
-    return text, [reference for key, reference in REFERENCES.items() if key in text]
+    works = [BENJAMINI_1995, WILSON_1927]
+    for step in findings.summary["spectrum_steps"]:
+        works += traits(step["step"]).citations
+    for step in findings.pipeline.steps:
+        works += step.citations
+    return text, sorted({work.reference for work in works if work.short in text})
 
 
 def _cohort(summary: Mapping[str, Any]) -> str:
@@ -123,7 +60,7 @@ def _preprocessing(done: list[dict[str, Any]], asked: list[dict[str, Any]]) -> s
         values = applicable(name, values)
         for key in (key for key in values if own.get(key) == "auto"):
             values[key] = f"{_value(values[key])}*"
-        parts.insert(0, _step(name, values))
+        parts.insert(0, _step(traits(name).phrase, traits(name).citations, values))
     text = f"Preprocessing, which used no class label, was in this order: {'; '.join(parts)}."
     return text + " Values marked * were derived from the spectra." * ("*" in text)
 
@@ -136,7 +73,7 @@ def _model(findings: Findings) -> str:
             for key, value in values.items()
             if value == "auto" and isinstance(chosen := getattr(step, f"{key}_", None), Real)
         ]
-        return _step(type(step).__name__, values, tuned)
+        return _step(step.phrase or type(step).__name__, step.citations, values, tuned)
 
     pipeline = findings.pipeline
     if isinstance(pipeline.classifier, Classifier):
@@ -205,14 +142,15 @@ def _software(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _step(name: str, values: Mapping[str, Any], remarks: Sequence[str] = ()) -> str:
-    works = [
-        work
-        for step, when, work in CITATIONS
-        if step == name and all(values.get(key) == value for key, value in when.items())
-    ]
+def _step(
+    phrase: str,
+    citations: Sequence[Citation],
+    values: Mapping[str, Any],
+    remarks: Sequence[str] = (),
+) -> str:
+    works = [work.short for work in citations if work.applies(values)]
     details = "; ".join(filter(None, [*works, _settings(values), *remarks]))
-    return PHRASES.get(name, name) + (f" ({details})" if details else "")
+    return f"{phrase} ({details})" if details else phrase
 
 
 def _settings(values: Mapping[str, Any]) -> str:

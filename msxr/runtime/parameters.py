@@ -10,11 +10,23 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from msxr.errors import UsageError, suggestion
 from msxr.runtime.plain import plain
 
-Count = Annotated[int, Field(ge=1)]
-Whole = Annotated[int, Field(ge=0)]
-Folds = Annotated[int, Field(ge=2)]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+# Every number has two bounds, so that a slip is named here and not by an overflow further on.
+Count = Annotated[int, Field(ge=1, le=2**31 - 1)]
+"""At most so many, where a large number only means "all" and costs nothing."""
+Whole = Annotated[int, Field(ge=0, le=2**31 - 1)]
+Repeats = Annotated[int, Field(ge=1, le=100_000)]
+"""A number that time or memory grows with: trees, rounds, repeats."""
+Permutations = Annotated[int, Field(ge=0, le=1_000_000)]
+Folds = Annotated[int, Field(ge=2, le=1_000_000)]
+Degree = Annotated[int, Field(ge=1, le=20)]
+Seed = Annotated[int, Field(ge=0, le=2**32 - 1)]
+Positive = Annotated[float, Field(ge=1e-18, le=1e18)]
+NonNegative = Annotated[float, Field(ge=0, le=1e18)]
+Mass = Annotated[float, Field(ge=-1e18, le=1e18)]
+"""An m/z. Some instruments' axes start below 0."""
+Ppm = Annotated[float, Field(ge=0.01, le=100_000)]
+WidePpm = Annotated[float, Field(ge=0.01, le=1e9)]
+"""The width of a bin or of a step along the axis, which may span the whole spectrum."""
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -50,9 +62,18 @@ def check_parameters(
     if len(choices) > 1 and isinstance(values[key], str):
         advice = suggestion(values[key], choices)
     else:
-        wanted = [p["msg"].removeprefix("Input should be ") for p in problems if p["loc"][0] == key]
+        wanted = [_wanted(problem) for problem in problems if problem["loc"][0] == key]
         advice = f"It should be {', or '.join(dict.fromkeys(wanted))}."
     raise UsageError(f"{where}: {key} = {plain(values[key])!r:.60} is not valid. {advice}")
+
+
+def _wanted(problem: Mapping[str, Any]) -> str:
+    """Pydantic's words, with a bound such as 1e-18 not written out in full."""
+    words: str = problem["msg"].removeprefix("Input should be ")
+    for bound in problem.get("ctx", {}).values():
+        if isinstance(bound, float):
+            return f"{words.rpartition(' ')[0]} {bound:g}"
+    return words
 
 
 def _choices(annotation: Any) -> Iterator[Any]:

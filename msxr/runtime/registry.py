@@ -24,10 +24,10 @@ _distributions: dict[str, str] = {}
 
 
 class Registry(Mapping[str, Part], Generic[Part]):
-    """The parts of one `kind`. Every module of the package `home` is searched for msxr's own."""
+    """The parts of one `kind`. Every module of the packages `homes` is searched for ours."""
 
-    def __init__(self, kind: str, home: str) -> None:
-        self.kind, self._home = kind, home
+    def __init__(self, kind: str, *homes: str) -> None:
+        self.kind, self._homes = kind, homes
         self._parts: dict[str, Part] = {}
         self._modules: dict[str, str] = {}
         self._searched = False
@@ -35,7 +35,7 @@ class Registry(Mapping[str, Part], Generic[Part]):
     def add(self, name: str, part: Part, module: str) -> None:
         """Register a part that `module` defines. That module may replace it, as a notebook does."""
         if not _is_ours(module):
-            _import_all(self._home)
+            _import_all(self._homes)
         owner = self._modules.get(name, module)
         if owner != module:
             raise UsageError(
@@ -67,7 +67,7 @@ class Registry(Mapping[str, Part], Generic[Part]):
         if self._searched:
             return
         with _loading:
-            _import_all(self._home)
+            _import_all(self._homes)
             for plugin in _waiting_plugins():
                 _load(*plugin)
             self._searched = True
@@ -78,9 +78,10 @@ def _is_ours(module: str) -> bool:
 
 
 @cache
-def _import_all(package: str) -> None:
-    for module in pkgutil.iter_modules(import_module(package).__path__):
-        import_module(f"{package}.{module.name}")
+def _import_all(packages: tuple[str, ...]) -> None:
+    for package in packages:
+        for module in pkgutil.iter_modules(import_module(package).__path__):
+            import_module(f"{package}.{module.name}")
 
 
 @cache

@@ -22,8 +22,8 @@ from msxr.spectra.step import (
     map_spectra,
     pick_variables,
     spectra,
+    spectrum_step,
     spread_rows,
-    step,
 )
 from msxr.spectra.widths import Window, peak_window
 
@@ -43,13 +43,24 @@ def _fit_reference(pilot: xr.Dataset, parameters: Parameters) -> Parameters:
     return {"reference": reference}
 
 
-@step(profiles=False, auto=peak_window, fit=_fit_reference)
+def _has_reference(parameters: Parameters) -> bool:
+    return parameters.get("reference") is not None
+
+
+@spectrum_step(
+    "alignment by matched peaks",
+    profiles=False,
+    auto=peak_window,
+    fit=_fit_reference,
+    profile_options=("half_window", "snr"),
+    replayable=_has_reference,
+)
 def align(
     cohort: xr.Dataset,
     *,
     reference: list[Positive] | None = None,
     warp: Literal["linear", "quadratic", "cubic", "lowess"] = "linear",
-    tolerance_ppm: Annotated[float, Field(gt=0, le=50_000)] = 2000.0,
+    tolerance_ppm: Annotated[float, Field(ge=0.01, le=50_000)] = 2000.0,
     half_window: Window = 20,
     snr: NonNegative = 2.0,
     per_batch: bool = False,

@@ -9,9 +9,16 @@ import xarray as xr
 from msxr.errors import DataError, UsageError
 from msxr.kernels.coverage import zero_unmeasured
 from msxr.kernels.filters import interpolate
-from msxr.runtime.parameters import Positive
+from msxr.runtime.parameters import Mass, Positive, WidePpm
 from msxr.spectra.peaks import filter_peaks
-from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
+from msxr.spectra.step import (
+    Parameters,
+    assign,
+    map_spectra,
+    spectra,
+    spectrum_step,
+    with_intensity,
+)
 
 _MATRIX_LIMIT = 1000.0
 _MOST_POINTS = 20_000_000
@@ -27,12 +34,12 @@ def _above_matrix(cohort: xr.Dataset, parameters: Parameters) -> Parameters:
     return {"min_mz": _MATRIX_LIMIT if proteins else 0.0}
 
 
-@step(profiles=False, auto=_above_matrix)
+@spectrum_step("trimming", profiles=False, auto=_above_matrix, keeps_raw=True)
 def trim(
     cohort: xr.Dataset,
     *,
-    min_mz: float | Literal["auto"] | None = None,
-    max_mz: float | None = None,
+    min_mz: Mass | Literal["auto"] | None = None,
+    max_mz: Mass | None = None,
 ) -> xr.Dataset:
     """Keep the points and peaks from `min_mz` to `max_mz`, both included.
 
@@ -64,13 +71,13 @@ def _between(mz: np.ndarray, heights: np.ndarray, low: float, high: float) -> np
     return (mz >= low) & (mz <= high)
 
 
-@step()
+@spectrum_step("resampling", keeps_raw=True)
 def resample(
     cohort: xr.Dataset,
     *,
-    mz: list[float] | None = None,
+    mz: list[Mass] | None = None,
     step_da: Positive | None = None,
-    step_ppm: Positive | None = None,
+    step_ppm: WidePpm | None = None,
 ) -> xr.Dataset:
     """Interpolate linearly onto the axis `mz`, or onto one with a constant step in Da or ppm.
 

@@ -16,23 +16,25 @@ from msxr.kernels.jit import operand
 from msxr.kernels.ranks import quantile
 from msxr.kernels.totals import positive_totals
 from msxr.runtime.blocks import lazy
+from msxr.runtime.citations import DIETERLE_2006
 from msxr.spectra.step import (
     Parameters,
     assign,
     map_spectra,
     spectra,
+    spectrum_step,
     spread_rows,
-    step,
     with_intensity,
 )
 
 Percent = Annotated[float, Field(ge=0, le=100)]
+Intensity = Annotated[float, Field(ge=-1e38, le=1e38)]
 
 _OPTIONS = {"lower": ("percentile",), "upper": ("percentile",), "reference": ("pqn",)}
 _LOG_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 
 
-@step(profiles=False)
+@spectrum_step("transformation of the intensities", profiles=False)
 def transform_intensity(
     cohort: xr.Dataset, *, method: Literal["sqrt", "log", "log2", "log10"] = "sqrt"
 ) -> xr.Dataset:
@@ -73,14 +75,25 @@ def _fit_reference(pilot: xr.Dataset, parameters: Parameters) -> Parameters:
     return {"reference": _median_spectrum(pilot).compute()}
 
 
-@step(profiles=False, options=_OPTIONS, fit=_fit_reference)
+def _has_reference(parameters: Parameters) -> bool:
+    return parameters.get("method") != "pqn" or parameters.get("reference") is not None
+
+
+@spectrum_step(
+    "normalisation",
+    profiles=False,
+    options=_OPTIONS,
+    fit=_fit_reference,
+    citations=[DIETERLE_2006.when(method="pqn")],
+    replayable=_has_reference,
+)
 def normalize(
     cohort: xr.Dataset,
     *,
     method: Literal["tic", "tic_sum", "minmax", "percentile", "median", "rms", "pqn"] = "tic",
     lower: Percent = 10.0,
     upper: Percent = 90.0,
-    reference: list[float] | None = None,
+    reference: list[Intensity] | None = None,
 ) -> xr.Dataset:
     """Put the spectra on one scale.
 

@@ -8,9 +8,10 @@ import xarray as xr
 from pydantic import Field
 
 from msxr.cohort.variables import require_peaks
-from msxr.runtime.parameters import Positive, Share
+from msxr.runtime.citations import BREEN_2000
+from msxr.runtime.parameters import Ppm, Share
 from msxr.spectra.peaks import filter_peaks
-from msxr.spectra.step import step
+from msxr.spectra.step import spectrum_step
 
 # For peptides (Breen et al. 2000): isotope spacing, and the Poisson mean as a line in mass.
 _SPACING = 1.00235
@@ -19,11 +20,11 @@ _LONGEST_SERIES = 12
 _HALF_SPACING = 0.5
 
 
-@step(profiles=False)
+@spectrum_step("selection of monoisotopic peaks", profiles=False, citations=[BREEN_2000])
 def keep_monoisotopic(
     cohort: xr.Dataset,
     *,
-    tolerance_ppm: Positive = 100.0,
+    tolerance_ppm: Ppm = 100.0,
     min_isotopes: Annotated[int, Field(ge=2, le=_LONGEST_SERIES)] = 3,
     min_similarity: Share = 0.95,
 ) -> xr.Dataset:

@@ -14,7 +14,7 @@ from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows
 from msxr.kernels.ranks import mad
 from msxr.runtime.blocks import lazy
 from msxr.runtime.parameters import NonNegative
-from msxr.spectra.step import assign, map_spectra, map_variables, spectra, step
+from msxr.spectra.step import assign, map_spectra, map_variables, spectra, spectrum_step
 from msxr.spectra.widths import Span, Window, peak_window
 
 Noise = Literal["mad", "local_mad", "supersmoother"]
@@ -22,7 +22,7 @@ Noise = Literal["mad", "local_mad", "supersmoother"]
 _LOCAL_SPAN = 0.05
 
 
-@step(options={"span": ("local_mad", "supersmoother")})
+@spectrum_step("noise estimation", options={"span": ("local_mad", "supersmoother")})
 def estimate_noise(
     cohort: xr.Dataset, *, method: Noise = "mad", span: Span | None = None
 ) -> xr.Dataset:
@@ -50,7 +50,7 @@ def _noise_profile(
     return supersmooth(block, mz, span)
 
 
-@step(auto=peak_window)
+@spectrum_step("peak detection", auto=peak_window)
 def detect_peaks(
     cohort: xr.Dataset,
     *,

@@ -7,7 +7,7 @@ import xarray as xr
 
 from msxr.kernels.ranks import quantile
 from msxr.runtime.blocks import lazy
-from msxr.spectra.step import assign, map_variables, spectra, step
+from msxr.spectra.step import assign, map_variables, spectra, spectrum_step
 
 _SEGMENTS = 256
 _PARTS = 4
@@ -18,7 +18,7 @@ _CAPPED_MEAN = 0.9945
 _FEWEST_AT_CEILING = 3
 
 
-@step(profiles=False)
+@spectrum_step("measurement of quality", profiles=False, keeps_raw=True)
 def measure_quality(cohort: xr.Dataset) -> xr.Dataset:
     """Add `qc_tic`, `qc_noise`, `qc_saturation`, `qc_flat` and `fingerprint`.
 

@@ -12,14 +12,14 @@ from msxr.cohort.columns import column, named_column, sample_columns
 from msxr.cohort.variables import VARIABLES
 from msxr.errors import DataError, listing
 from msxr.runtime.blocks import block_rows
-from msxr.spectra.step import assign, spectra, step, with_intensity
+from msxr.spectra.step import assign, spectra, spectrum_step, with_intensity
 
 # An average is only as wide as its narrowest spectrum, and flat only if all of them are.
 _COMBINED = {"source_min_mz": np.maximum, "source_max_mz": np.minimum, "qc_flat": np.logical_and}
 _AVERAGED = ("qc_tic", "qc_noise", "qc_saturation", "fingerprint", "align_residual_ppm")
 
 
-@step()
+@spectrum_step("averaging of replicates", merges_by="by")
 def average_replicates(
     cohort: xr.Dataset, *, method: Literal["mean", "median"] = "mean", by: str = "group"
 ) -> xr.Dataset:

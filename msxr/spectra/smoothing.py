@@ -1,14 +1,15 @@
 """Smoothing."""
 
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import xarray as xr
+from pydantic import Field
 
 from msxr.errors import UsageError
 from msxr.kernels.filters import convolve, gaussian_weights, polynomial_weights, supersmooth
-from msxr.runtime.parameters import Whole
-from msxr.spectra.step import Parameters, map_spectra, spectra, step, with_intensity
+from msxr.runtime.citations import SAVITZKY_1964
+from msxr.spectra.step import Parameters, map_spectra, spectra, spectrum_step, with_intensity
 from msxr.spectra.widths import Span, Window, peak_width
 
 _OPTIONS = {
@@ -27,7 +28,12 @@ def _window(cohort: xr.Dataset, parameters: Parameters) -> Parameters:
     return {"half_window": max(min(half_window, (cohort.sizes["mz"] - 1) // 2), 1)}
 
 
-@step(options=_OPTIONS, auto=_window)
+@spectrum_step(
+    "smoothing",
+    options=_OPTIONS,
+    auto=_window,
+    citations=[SAVITZKY_1964.when(method="savitzky_golay")],
+)
 def smooth(
     cohort: xr.Dataset,
     *,
@@ -35,7 +41,7 @@ def smooth(
         "savitzky_golay", "moving_average", "gaussian", "supersmoother"
     ] = "savitzky_golay",
     half_window: Window = 10,
-    order: Whole = 3,
+    order: Annotated[int, Field(ge=0, le=100)] = 3,
     span: Span | None = None,
 ) -> xr.Dataset:
     """Smooth each spectrum over `half_window` points on each side.

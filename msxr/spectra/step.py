@@ -1,7 +1,7 @@
 """What every spectrum step shares: its contract, and lazy work on blocks of spectra."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
@@ -15,8 +15,10 @@ from msxr.cohort.history import record
 from msxr.cohort.variables import PEAK_VARIABLES, VARIABLES, describe, require_profiles, validate
 from msxr.errors import UsageError, listing, suggestion
 from msxr.runtime.blocks import lazy, unwrap
+from msxr.runtime.citations import Citation
 from msxr.runtime.parameters import check_parameters, parameter_model
 from msxr.runtime.plain import plain
+from msxr.runtime.registry import Registry
 
 StepFunction = TypeVar("StepFunction", bound=Callable[..., xr.Dataset])
 Parameters = dict[str, Any]
@@ -24,33 +26,76 @@ Resolver = Callable[[xr.Dataset, Parameters], Parameters]
 
 _PILOT_SPECTRA = 32
 
-STEPS: dict[str, Callable[..., xr.Dataset]] = {}
+STEPS: Registry[Callable[..., xr.Dataset]] = Registry("spectrum step", "msxr.spectra")
 """Every spectrum step, by the name that recipes call it."""
 
 
 @dataclass(frozen=True)
-class _Rules:
+class Traits:
+    """What the rest of msxr knows of a step. `spectrum_step` explains the fields."""
+
+    phrase: str
+    citations: Sequence[Citation]
     profiles: bool
+    profile_options: tuple[str, ...]
+    keeps_raw: bool
+    merges_by: str | None
     options: Mapping[str, tuple[str, ...]]
     auto: Resolver | None
     fit: Resolver | None
+    replayable: Callable[[Parameters], bool] | None
 
 
-_RULES: dict[str, _Rules] = {}
+_TRAITS: dict[str, Traits] = {}
 
 
-def step(
+def spectrum_step(
+    phrase: str,
     *,
+    citations: Sequence[Citation] = (),
     profiles: bool = True,
+    profile_options: tuple[str, ...] = (),
+    keeps_raw: bool = False,
+    merges_by: str | None = None,
     options: Mapping[str, tuple[str, ...]] | None = None,
     auto: Resolver | None = None,
     fit: Resolver | None = None,
+    replayable: Callable[[Parameters], bool] | None = None,
 ) -> Callable[[StepFunction], StepFunction]:
     """Register `function(cohort, *, parameters)` as a step that checks and records itself.
 
-    `profiles` refuses cohorts of peak lists. `options` maps a parameter to the values of `method`
-    that read it. `auto` and `fit` take a cohort and the parameters, and return those that they
-    derive: `auto` runs whenever a value is "auto", and `fit` only in `resolve`.
+    Recipes call the step by the function's name. Its keyword-only parameters are the recipe's
+    keys, and are checked against their annotations. Most steps need only `phrase`.
+
+    Parameters
+    ----------
+    phrase
+        What the methods paragraph calls the step, such as "baseline removal".
+    citations
+        The works that it follows.
+    profiles
+        Whether it needs profile spectra. A recipe skips such a step for peak lists.
+    profile_options
+        Parameters that a recipe leaves out for peak lists.
+    keeps_raw
+        Whether the intensities are still the instrument's afterwards, as after a trim.
+    merges_by
+        For a step that merges spectra: its parameter that names the column to merge them by.
+    options
+        For a parameter that only some values of `method` read: those values.
+    auto
+        `auto(cohort, parameters)` gives the numbers for the parameters that are "auto".
+    fit
+        `fit(cohort, parameters)` gives parameters that a recipe derives once from a few training
+        spectra, such as a reference. A model keeps them. It must read no label.
+    replayable
+        `replayable(parameters)` says whether they are all that is needed to treat new spectra
+        alike. Give it for a step that reads other spectra when it is called without a reference.
+
+    Returns
+    -------
+    callable
+        The decorator.
     """
 
     def register(function: StepFunction) -> StepFunction:
@@ -61,10 +106,39 @@ def step(
             settled = _settle(name, cohort, parameters)
             return record(describe(function(cohort, **settled)), name, settled)
 
-        STEPS[name], _RULES[name] = checked, _Rules(profiles, options or {}, auto, fit)
+        STEPS.add(name, checked, function.__module__)
+        _TRAITS[name] = Traits(
+            phrase=phrase,
+            citations=citations,
+            profiles=profiles,
+            profile_options=profile_options,
+            keeps_raw=keeps_raw,
+            merges_by=merges_by,
+            options=options or {},
+            auto=auto,
+            fit=fit,
+            replayable=replayable,
+        )
         return cast(StepFunction, checked)
 
     return register
+
+
+def step(**traits: Any) -> Any:
+    return spectrum_step("baseline removal", **traits)
+
+
+def traits(name: str) -> Traits:
+    """Raises KeyError for a step that neither msxr nor a plug-in has."""
+    if name not in STEPS:
+        raise KeyError(name)
+    return _TRAITS[name]
+
+
+def can_replay(name: str, parameters: Parameters) -> bool:
+    """Whether a recorded step can be done to new spectra just as it was done then."""
+    replayable = traits(name).replayable
+    return replayable is None or replayable(parameters)
 
 
 def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Parameters:
@@ -73,7 +147,7 @@ def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Paramete
         raise UsageError(f"{where}: unknown step '{name}'. {suggestion(name, STEPS)}")
     values = check_parameters(STEPS[name], parameters, where)
     fields = parameter_model(STEPS[name]).model_fields
-    for option, methods in _RULES[name].options.items():
+    for option, methods in traits(name).options.items():
         if values["method"] not in methods and values[option] != fields[option].default:
             raise UsageError(
                 f"{where}: {option} does not apply to method '{values['method']}', "
@@ -84,12 +158,12 @@ def check_step(name: str, parameters: Mapping[str, Any], where: str) -> Paramete
 
 def applicable(name: str, parameters: Mapping[str, Any]) -> Parameters:
     """The parameters without the options that the step's `method` does not read."""
-    options, method = _RULES[name].options, parameters.get("method")
+    options, method = traits(name).options, parameters.get("method")
     return {k: v for k, v in parameters.items() if k not in options or method in options[k]}
 
 
 def needs_profiles(name: str) -> bool:
-    return _RULES[name].profiles
+    return traits(name).profiles
 
 
 def resolve(name: str, pilot: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
@@ -98,12 +172,12 @@ def resolve(name: str, pilot: xr.Dataset, parameters: Mapping[str, Any]) -> Para
     `pilot` is a small cohort that has been through the earlier steps. No label is read.
     """
     values = _settle(name, pilot, parameters)
-    fit = _RULES[name].fit
+    fit = traits(name).fit
     return plain(values | (fit(pilot, values) if fit else {}))
 
 
 def _settle(name: str, cohort: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
-    values, rules = check_step(name, parameters, name), _RULES[name]
+    values, rules = check_step(name, parameters, name), traits(name)
     validate(cohort)
     if rules.profiles:
         require_profiles(cohort, name)

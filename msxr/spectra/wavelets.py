@@ -12,8 +12,9 @@ from msxr.errors import DataError
 from msxr.kernels.robust_baseline import robust_baseline
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level
 from msxr.runtime.blocks import lazy
+from msxr.runtime.citations import MONTAZERY_2008, RUCKSTUHL_2001
 from msxr.runtime.parameters import NonNegative, Share
-from msxr.spectra.step import assign, map_spectra, spectra, step, with_intensity
+from msxr.spectra.step import assign, map_spectra, spectra, spectrum_step, with_intensity
 
 Levels = Annotated[int, Field(ge=1, le=12)]
 
@@ -21,7 +22,7 @@ Levels = Annotated[int, Field(ge=1, le=12)]
 _KNOTS = 25
 
 
-@step()
+@spectrum_step("the stationary wavelet transform")
 def swt(cohort: xr.Dataset, *, wavelet: str = "db4", levels: Levels = 6) -> xr.Dataset:
     """Add `swt`, the stationary wavelet coefficients (sample, band, mz), for an axis of any length.
 
@@ -47,7 +48,7 @@ def _swt(bank: FilterBank, block: np.ndarray) -> np.ndarray:
     return bands
 
 
-@step(profiles=False)
+@spectrum_step("the inverse stationary wavelet transform", profiles=False)
 def inverse_swt(cohort: xr.Dataset) -> xr.Dataset:
     """Replace the spectra by those that `swt` describes, as after editing its coefficients."""
     if "swt" not in cohort:
@@ -68,7 +69,9 @@ def _inverse_swt(bank: FilterBank, block: np.ndarray) -> np.ndarray:
     return np.array([bank.invert(bands) for bands in block])
 
 
-@step()
+@spectrum_step(
+    "wavelet denoising with a robust baseline", citations=[MONTAZERY_2008, RUCKSTUHL_2001]
+)
 def denoise_wavelet(
     cohort: xr.Dataset,
     *,

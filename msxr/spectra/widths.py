@@ -8,10 +8,11 @@ from pydantic import Field
 
 from msxr.cohort.variables import require_profiles
 from msxr.kernels.ranks import mad
+from msxr.runtime.parameters import Count
 from msxr.spectra.step import spectra, spread_rows
 
-Window = Annotated[int, Field(ge=1)] | Literal["auto"]
-Span = Annotated[float, Field(gt=0, le=1)]
+Window = Count | Literal["auto"]
+Span = Annotated[float, Field(ge=1e-9, le=1)]
 
 _TALLEST = 30
 _CLEAR_OF_NOISE = 8

@@ -2,17 +2,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 import msxr
-from msxr.recipes.catalogue import catalogue
-from msxr.report.methods import CITATIONS, PHRASES, methods
-from msxr.report.references import REFERENCES
-
-
-def test_every_step_has_words_and_every_citation_a_reference():
-    fitted = [catalogue(section).values() for section in ("features", "covariates", "classifier")]
-    names = {*catalogue("spectra"), *(step.__name__ for steps in fitted for step in steps)}
-    assert set(PHRASES) == names
-    assert {step for step, _, _ in CITATIONS} <= names
-    assert {work for _, _, work in CITATIONS} <= set(REFERENCES)
+from msxr.report.methods import methods
 
 
 def test_the_paragraph_has_the_parameters_versions_and_citations(result_of):
