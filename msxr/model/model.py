@@ -68,7 +68,8 @@ class Model:
         arrays = {"mz": self.mz, "centres": self.novelty.centres}
         try:
             fitted = {
-                name: encode(step, name, arrays) for name, step in vars(self.pipeline).items()
+                name: encode(getattr(self.pipeline, name), name, arrays)
+                for name in ("features", "covariates", "classifier")
             }
         except TypeError as error:
             raise UsageError(

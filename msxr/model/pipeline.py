@@ -1,15 +1,19 @@
 """The fitted steps of a recipe, trained and applied as one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import softmax
 from sklearn.base import clone
 
 from msxr.classifiers.base import Classifier, Refit
 from msxr.features.base import CovariateStep, Extractor, FittedStep
+from msxr.model import foreign
+from msxr.model.streaming import read_covariates
+
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -20,20 +24,36 @@ class Predictions:
     scores: np.ndarray
     probabilities: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: "list[Predictions]") -> "Predictions":
+        return cls(
+            np.concatenate([part.codes for part in parts]),
+            np.concatenate([part.scores for part in parts]),
+            np.concatenate([part.probabilities for part in parts]),
+        )
+
 
 @dataclass
 class Pipeline:
-    """A features step, any steps on its covariates, and a classifier: ours or scikit-learn's."""
+    """A features step, any steps on its covariates, and a classifier: ours or scikit-learn's.
+
+    `scratch` is the folder in which a table too large for memory lies during a fit.
+    """
 
     features: Extractor
     covariates: list[CovariateStep]
     classifier: Any
+    scratch: str | Path | None = None
 
     @property
     def steps(self) -> list[FittedStep]:
         """Those that are msxr's own, in order."""
         every = [self.features, *self.covariates, self.classifier]
         return [step for step in every if isinstance(step, FittedStep)]
+
+    @property
+    def covariates_read_labels(self) -> bool:
+        return any(step.reads_labels for step in (self.features, *self.covariates))
 
     def blinded(self, cohort: xr.Dataset) -> xr.Dataset:
         """Only what the steps may see. Labels reach a fit as its `y`, and in no other way."""
@@ -43,44 +63,60 @@ class Pipeline:
     def fit_rows(
         self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray
     ) -> tuple["Pipeline", xr.DataArray]:
-        """Fit a copy on some rows, given their labels; return it with all rows' covariates."""
-        fitted, table = self._fit_covariates(cohort, rows, labels)
-        training = table if len(rows) == len(table) else table.isel(sample=rows)
-        if not isinstance(self.classifier, Classifier):
-            fitted.classifier = clone(self.classifier).fit(training.values, labels)
-            return fitted, table
-        refit = self._refit(cohort, rows, labels)
-        fitted.classifier = clone(self.classifier).fit(training, labels, refit=refit)
-        return fitted, table
+        """Fit a copy on some rows, given their labels; return it with those rows' covariates."""
+        fitted, training, _ = self.fit_covariates(cohort, rows, labels, rows[:0])
+        return fitted.fit_classifier(cohort, rows, training, labels), training
+
+    def fit_covariates(
+        self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray, others: np.ndarray
+    ) -> tuple["Pipeline", xr.DataArray, xr.DataArray]:
+        """A copy whose steps before the classifier are fitted on `rows`.
+
+        With it come the covariates of `rows` and of `others`, as two views of one table.
+        """
+        every = np.array_equal(rows, np.arange(cohort.sizes["sample"]))
+        features = clone(self.features).fit(cohort if every else cohort.isel(sample=rows), labels)
+        table = read_covariates(features, cohort, np.concatenate([rows, others]), self.scratch)
+        steps = []
+        for step in self.covariates:
+            steps.append(clone(step).fit(table[: len(rows)], labels))
+            table = steps[-1].transform(table)
+        fitted = replace(self, features=features, covariates=steps)
+        return fitted, table[: len(rows)], table[len(rows) :]
+
+    def fit_classifier(
+        self, cohort: xr.Dataset, rows: np.ndarray, training: xr.DataArray, labels: np.ndarray
+    ) -> "Pipeline":
+        """A copy whose classifier is fitted on `training`, the covariates of those rows."""
+        if isinstance(self.classifier, Classifier):
+            refit = self._refit(cohort, rows, labels)
+            classifier = clone(self.classifier).fit(training, labels, refit=refit)
+        else:
+            classifier = foreign.for_class_scores(self.classifier).fit(training.values, labels)
+        return replace(self, classifier=classifier)
 
     def _refit(self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray) -> Refit | None:
         """How the classifier's own cross-validation redoes the steps that read labels."""
-        selects = any(step.reads_labels for step in self.covariates)
-        if not (selects or self.features.reads_labels):
+        if not self.covariates_read_labels:
             return None
         own, features = cohort.isel(sample=rows), clone(self.features)
 
         def covariates(inner: np.ndarray) -> np.ndarray:
-            if self.covariates:
-                return self._fit_covariates(own, inner, labels[inner])[1].values
-            return features.refit_values(own, inner, labels[inner])
+            if not self.covariates:
+                return features.refit_values(own, inner, labels[inner])
+            rest = np.setdiff1d(np.arange(len(rows)), inner)
+            _, known, unseen = self.fit_covariates(own, inner, labels[inner], rest)
+            values = np.empty((len(rows), known.shape[1]), np.float32)
+            values[inner], values[rest] = known.values, unseen.values
+            return values
 
+        selects = any(step.reads_labels for step in self.covariates)
         return Refit(covariates, cheap=self.features.cheap_to_refit and not selects)
-
-    def _fit_covariates(
-        self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray
-    ) -> tuple["Pipeline", xr.DataArray]:
-        every = len(rows) == cohort.sizes["sample"]
-        features = clone(self.features).fit(cohort if every else cohort.isel(sample=rows), labels)
-        table, steps = features.transform(cohort), []
-        for step in self.covariates:
-            steps.append(clone(step).fit(table.isel(sample=rows), labels))
-            table = steps[-1].transform(table)
-        return Pipeline(features, steps, None), table
 
     def transform(self, cohort: xr.Dataset) -> xr.DataArray:
         """The covariates of a preprocessed cohort."""
-        table = self.features.transform(self.blinded(cohort))
+        rows = np.arange(cohort.sizes["sample"])
+        table = read_covariates(self.features, self.blinded(cohort), rows, self.scratch)
         for step in self.covariates:
             table = step.transform(table)
         return table
@@ -89,26 +125,16 @@ class Pipeline:
         return predict(self.classifier, table)
 
     def importances(self, table: xr.DataArray) -> np.ndarray:
-        """How much the classifier leans on each covariate; all equal if it does not say."""
-        if hasattr(self.classifier, "feature_importances_"):
-            return np.asarray(self.classifier.feature_importances_, float)
-        if hasattr(self.classifier, "coef_"):
-            return np.abs(np.atleast_2d(self.classifier.coef_)).max(axis=0) * table.values.std(0)
-        return np.ones(table.sizes["feature"])
+        """How much the classifier leans on each covariate of the table that it learned from."""
+        return foreign.importances(self.classifier, table.values)
 
 
 def predict(classifier: Any, table: xr.DataArray) -> Predictions:
+    starts = range(0, len(table), _ROWS_AT_ONCE)
+    return Predictions.joined([_predict(classifier, table[i : i + _ROWS_AT_ONCE]) for i in starts])
+
+
+def _predict(classifier: Any, table: xr.DataArray) -> Predictions:
     x = table if isinstance(classifier, Classifier) else table.values
     codes = np.searchsorted(classifier.classes_, np.asarray(classifier.predict(x)))
-    probabilities = scores = None
-    if hasattr(classifier, "predict_proba"):
-        probabilities = np.asarray(classifier.predict_proba(x))
-    if hasattr(classifier, "decision_function"):
-        scores = np.asarray(classifier.decision_function(x))
-        scores = np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
-    if scores is None:
-        votes = np.eye(len(classifier.classes_))[codes] if probabilities is None else probabilities
-        return Predictions(codes, 2 * votes - 1, votes)
-    return Predictions(
-        codes, scores, softmax(scores, 1) if probabilities is None else probabilities
-    )
+    return Predictions(codes, *foreign.scores_and_probabilities(classifier, x, codes))

@@ -16,14 +16,15 @@ from msxr.cohort.history import history
 from msxr.cohort.variables import validate
 from msxr.errors import MsxrWarning, UsageError, listing
 from msxr.io.store.cohorts import open_store, save_cohort
+from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, Step, load_recipe
 from msxr.runtime import progress
-from msxr.runtime.blocks import block_rows, compute
+from msxr.runtime.blocks import block_rows
 from msxr.spectra import STEPS
 from msxr.spectra.step import needs_profiles, resolve
 
 IN_MEMORY_BYTES = 256 * 2**20
-_HELD_PEAK_BYTES = 1.25e9
+_HELD_PEAK_BYTES = 128 * 2**20
 _PILOT_SPECTRA = 64
 _HARMLESS = ("trim", "resample", "measure_quality")
 _log = logging.getLogger("msxr")
@@ -170,12 +171,3 @@ def _with_peaks_held(cohort: xr.Dataset) -> xr.Dataset:
     with progress.task("Loading peaks"):
         held = peaks.chunk(sample=rows).persist()
     return cohort.assign({name: values.variable for name, values in held.items()})
-
-
-def in_memory(cohort: xr.Dataset, description: str | None = None) -> xr.Dataset:
-    (loaded,) = compute(cohort, description=description)
-    if "peak_count" in loaded and "peak" in loaded.dims:
-        loaded = loaded.isel(peak=slice(max(1, int(loaded["peak_count"].max()))))
-    for name in loaded.data_vars:
-        loaded[name].data = np.ascontiguousarray(loaded[name].data)
-    return loaded

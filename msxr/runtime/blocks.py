@@ -1,7 +1,8 @@
 """Work on a cohort a block of spectra at a time, whether it is in memory or lazy."""
 
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import Any
 from uuid import uuid4
@@ -20,6 +21,7 @@ from msxr.runtime import progress
 BLOCK_BYTES = 8 * 2**20
 _MOST_ROWS = 1024
 _WAVE_BLOCKS_PER_WORKER = 64
+_SUMMANDS_AT_ONCE = 64
 
 
 def block_rows(points: int) -> int:
@@ -50,15 +52,46 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+_blas_lock, _blas_limit = threading.Lock(), ExitStack()
+_blas_users: list[None] = []
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Blocks and folds already fill the cores, and BLAS sums vary with its thread count."""
-    with _thread_pools().limit(limits=1):
+    """Blocks and folds already fill the cores, and BLAS sums vary with its thread count.
+
+    The limit holds for the whole process, so it is lifted only when the last thread is done.
+    """
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_thread_pools().limit(limits=1))
+        _blas_users.append(None)
+    try:
         yield
+    finally:
+        with _blas_lock:
+            _blas_users.pop()
+            if not _blas_users:
+                _blas_limit.close()
+
+
+_thread = threading.local()
+
+
+@contextmanager
+def on_this_thread() -> Iterator[None]:
+    """Compute in the calling thread. Dask's own setting would hold for all threads."""
+    before, _thread.alone = getattr(_thread, "alone", False), True
+    try:
+        yield
+    finally:
+        _thread.alone = before
 
 
 def compute(*collections: Any, description: str | None = None) -> tuple[Any, ...]:
     """`dask.compute` on the active scheduler, with progress shown if there is a description."""
+    if getattr(_thread, "alone", False):
+        return dask.compute(*collections, scheduler="synchronous")
     if description is None:
         return dask.compute(*collections)
     with progress.task(description, 1.0) as advance, serial_blas():
@@ -106,7 +139,7 @@ def map_rows(function: Callable[..., np.ndarray], *arrays: Any) -> np.ndarray:
 
 def sum_rows(function: Callable[..., np.ndarray], *arrays: Any) -> np.ndarray:
     """Add up `function(*blocks)` in block order, so that the scheduler cannot change the sum."""
-    parts = each_block(function, *arrays)
+    parts = each_block(function, *arrays, batch=_SUMMANDS_AT_ONCE)
     return sum(parts, start=next(parts))
 
 
@@ -131,7 +164,7 @@ def each_block(function: Callable[..., Any], *arrays: Any, batch: int = 256) -> 
         adjust_chunks={"row": 1}, meta=np.empty(0, object), align_arrays=False,
     )  # fmt: skip
     for start in range(0, boxes.numblocks[0], batch):
-        yield from boxes.blocks[start : start + batch].compute()
+        yield from compute(boxes.blocks[start : start + batch])[0]
 
 
 def unwrap(block: Any) -> Any:

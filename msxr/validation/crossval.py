@@ -1,24 +1,24 @@
 """Fit a pipeline in every fold, and gather what it says of the spectra held out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from multiprocessing.pool import ThreadPool
-from typing import TypeVar
+from hashlib import blake2b
 
 import numpy as np
 import xarray as xr
 
 from msxr.classifiers.ridge import Ridge
+from msxr.errors import DataError
 from msxr.model.pipeline import Pipeline, Predictions, predict
-from msxr.runtime import progress
-from msxr.runtime.blocks import serial_blas, workers
+from msxr.runtime.blocks import workers
+from msxr.runtime.jobs import run_jobs
 from msxr.validation.choices import choose_panel, chosen_mz
 from msxr.validation.design import Design, Fold
 from msxr.validation.metrics import HeldOut
 
-Job = TypeVar("Job")
-Done = TypeVar("Done")
 _TABLE_BYTES_AT_ONCE = 400e6
+# Enough fits to make up for reading a fold's covariates, and few enough to spread over workers.
+_LABELLINGS_A_JOB = 25
 
 
 @dataclass(frozen=True)
@@ -28,25 +28,35 @@ class Outcome:
     chosen: list[np.ndarray]
 
 
-def in_threads(
-    work: Callable[[Job], Done], jobs: Sequence[Job], threads: int, description: str | None
-) -> list[Done]:
-    with progress.task(description, len(jobs)) as advance, serial_blas():
+@dataclass(frozen=True)
+class _Setting:
+    """What all the folds of a validation share. The cohort is blinded."""
 
-        def counted(job: Job) -> Done:
-            done = work(job)
-            advance(1)
-            return done
+    cohort: xr.Dataset
+    pipeline: Pipeline
+    panel_size: int = 0
 
-        if threads == 1:
-            return [counted(job) for job in jobs]
-        # Unlike an executor's, this pool's threads do not hold up the exit after Ctrl-C.
-        with ThreadPool(threads) as pool:
-            return list(pool.imap(counted, jobs))
+
+@dataclass(frozen=True)
+class _Labelling:
+    """The classes of a fold's training rows, as codes: a million labels are slow to send."""
+
+    classes: np.ndarray
+    codes: np.ndarray
+
+    @classmethod
+    def of(cls, design: Design, fold: Fold) -> "_Labelling":
+        return cls(design.classes, design.codes[fold.train].astype(np.int32))
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.classes[self.codes]
 
 
 def fold_threads(cohort: xr.Dataset, pipeline: Pipeline) -> int:
-    """Folds to fit at once. Each holds its own covariates, so large tables take turns."""
+    """Folds to fit at once. Large tables take turns, unless the classifier streams them."""
+    if getattr(pipeline.classifier, "streams", False) and not pipeline.covariates:
+        return workers()
     size = 4 * cohort.sizes["sample"] * pipeline.features.expected_features(cohort["mz"].values)
     return int(np.clip(_TABLE_BYTES_AT_ONCE // max(size, 1), 1, workers()))
 
@@ -60,23 +70,95 @@ def cross_validate(
     description: str | None = "Cross-validating",
 ) -> Outcome:
     """Refit every step in each fold. A panel, if asked for, is also chosen and fitted there."""
-    blind, labels = pipeline.blinded(cohort), design.labels
-
-    def fit(fold: Fold) -> tuple[Predictions, Predictions | None, np.ndarray]:
-        known = labels[fold.train]
-        fitted, table = pipeline.fit_rows(blind, fold.train, known)
-        training, test = table.isel(sample=fold.train), table.isel(sample=fold.test)
-        del table
-        by_panel = None
-        if panel_size:
-            panel = choose_panel(training, known, panel_size)
-            by_panel = predict(Ridge().fit(training[:, panel], known), test[:, panel])
-        return fitted.predict(test), by_panel, chosen_mz(training, fitted.importances(training))
-
-    done = in_threads(fit, design.folds, fold_threads(cohort, pipeline), description)
+    done = run_jobs(
+        _fit_fold,
+        _Setting(pipeline.blinded(cohort), pipeline, panel_size),
+        [(fold, _Labelling.of(design, fold)) for fold in design.folds],
+        threads=fold_threads(cohort, pipeline),
+        description=description,
+    )
     full, panels, chosen = zip(*done, strict=True)
     panel = gather(design.folds, panels) if panel_size else None
     return Outcome(gather(design.folds, full), panel, list(chosen))
+
+
+def _fit_fold(
+    setting: _Setting, job: tuple[Fold, _Labelling]
+) -> tuple[Predictions, Predictions | None, np.ndarray]:
+    fold, labels = job[0], job[1].labels
+    cohort = setting.cohort
+    fitted, training, test = setting.pipeline.fit_covariates(cohort, fold.train, labels, fold.test)
+    fitted = fitted.fit_classifier(cohort, fold.train, training, labels)
+    by_panel = None
+    if setting.panel_size:
+        panel = choose_panel(training, labels, setting.panel_size)
+        by_panel = predict(Ridge().fit(training[:, panel], labels), test[:, panel])
+    return fitted.predict(test), by_panel, chosen_mz(training, fitted.importances(training))
+
+
+def cross_validate_each(
+    cohort: xr.Dataset,
+    pipeline: Pipeline,
+    designs: Sequence[Design],
+    *,
+    description: str | None = None,
+) -> list[HeldOut | None]:
+    """Held-out predictions under each design; None where a step refused some training set.
+
+    Designs that differ only in their labels, as permutations do, share the covariates of each
+    fold, unless a step reads labels to make them.
+    """
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for d, design in enumerate(designs):
+        for f, fold in enumerate(design.folds):
+            alike.setdefault(_digest(fold), []).append((d, f))
+    size = 1 if pipeline.covariates_read_labels else _LABELLINGS_A_JOB
+    batches = [fits[i : i + size] for fits in alike.values() for i in range(0, len(fits), size)]
+    jobs = []
+    for batch in batches:
+        d, f = batch[0]
+        fold = designs[d].folds[f]
+        jobs.append((fold, [_Labelling.of(designs[d], fold) for d, _ in batch]))
+    done = run_jobs(
+        _fit_labellings,
+        _Setting(pipeline.blinded(cohort), pipeline),
+        jobs,
+        threads=fold_threads(cohort, pipeline),
+        description=description,
+    )
+    said: dict[tuple[int, int], Predictions | None] = {}
+    for batch, predictions in zip(batches, done, strict=True):
+        said.update(zip(batch, predictions, strict=True))
+    results = []
+    for d, design in enumerate(designs):
+        parts = [part for f in range(len(design.folds)) if (part := said[d, f]) is not None]
+        results.append(gather(design.folds, parts) if len(parts) == len(design.folds) else None)
+    return results
+
+
+def _digest(fold: Fold) -> bytes:
+    return blake2b(np.concatenate([fold.train, [-1], fold.test]).tobytes()).digest()
+
+
+def _fit_labellings(
+    setting: _Setting, job: tuple[Fold, list[_Labelling]]
+) -> list[Predictions | None]:
+    fold, labellings = job
+    cohort, said = setting.cohort, list[Predictions | None]()
+    try:
+        shared, training, test = setting.pipeline.fit_covariates(
+            cohort, fold.train, labellings[0].labels, fold.test
+        )
+    except DataError:
+        return [None] * len(labellings)
+    for labelling in labellings:
+        try:
+            fitted = shared.fit_classifier(cohort, fold.train, training, labelling.labels)
+        except DataError:
+            said.append(None)
+        else:
+            said.append(fitted.predict(test))
+    return said
 
 
 def gather(folds: Sequence[Fold], predictions: Sequence[Predictions]) -> HeldOut:
