@@ -7,7 +7,7 @@ from typer import Option
 
 from msxr.cli import options as o
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import open_input
+from msxr.cli.inputs import Reading, reads_files
 
 NewStore = Annotated[Path, Option("--output", "-o", metavar="STORE", help="The store to write.")]
 
@@ -54,12 +54,10 @@ def simulate(
             print(f"Wrote {samples:,} spectra to {output}. Markers at m/z: {planted or 'none'}.")
 
 
+@reads_files
 def info(
     source: o.Input,
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
+    reading: Reading,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     json: o.Json = False,
@@ -73,18 +71,16 @@ def info(
         from msxr.report.text import describe_cohort
         from msxr.study.overview import overview
 
-        found = overview(open_input(source, sheet, label, group, batch, None))
+        found = overview(reading.open(source))
         print_json(found) if json else print(describe_cohort(found))
 
 
+@reads_files
 def process(
     source: o.Input,
     output: NewStore,
+    reading: Reading,
     recipe: o.Recipe = "standard",
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
     mz_range: o.MzRange = None,
     settings: o.Settings = None,
     workers: o.Workers = None,
@@ -105,8 +101,8 @@ def process(
 
         limits = o.parse_mz_range(mz_range)
         loaded = load_spectrum_recipe(recipe, parse_settings(settings), limits)
-        check_output(output, force=force, inputs=[source, sheet])
-        cohort = msxr.process(open_input(source, sheet, label, group, batch, limits), loaded)
+        check_output(output, force=force, inputs=[source, reading.sheet])
+        cohort = msxr.process(reading.open(source, limits), loaded)
         msxr.save_cohort(cohort, output, force=force)
         if json:
             print_json({"output": str(output), "spectra": cohort.sizes["sample"]})

@@ -1,42 +1,72 @@
-"""Open a command's INPUT."""
+"""The options that say how to read a command's INPUT, declared once for all commands."""
 
-import re
+import inspect
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Any
 
-from msxr.errors import MsxrError, MsxrWarning
+from msxr.cli import options as o
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-@contextmanager
-def pointing_to_convert() -> Iterator[None]:
-    """A reader's remedy may be an option that only `convert` has."""
-    try:
-        yield
-    except MsxrError as error:
-        if not re.search(r"--(columns|decimal|centroided|profile|skip-bad)\b", str(error)):
-            raise
-        advice = "That option belongs to `msxr convert`: make a store first, and give it here."
-        raise type(error)(f"{error} {advice}") from error
+@dataclass(frozen=True)
+class Reading:
+    """Each field is an option of every command that `reads_files`, and a keyword in Python."""
+
+    sheet: o.Sheet = None
+    label: o.Label = None
+    group: o.Group = None
+    batch: o.Batch = None
+    key: o.Key = None
+    worksheet: o.Worksheet = None
+    no_value: o.NoValue = None
+    skip_bad: o.SkipBad = False
+    columns: o.Columns = None
+    centroided: o.Centroided = None
+    decimal: o.Decimal = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The options as `open_cohort` takes them. `label` is a list only if it was repeated."""
+        label = self.label[0] if self.label and len(self.label) == 1 else self.label or None
+        return asdict(self) | {"label": label, "columns": o.parse_columns(self.columns)}
+
+    def open(
+        self, source: str, mz_range: tuple[float | None, float | None] | None = None
+    ) -> "xr.Dataset":
+        """The whole axis, whatever the range: the recipe trims it, and an audit reads outside."""
+        from msxr.errors import MsxrWarning
+        from msxr.io.ingest.opening import open_cohort
+
+        with warnings.catch_warnings():
+            if mz_range is not None:
+                # A run says so itself if the ranges still differ within this one.
+                warnings.filterwarnings("ignore", "The mass ranges differ", MsxrWarning)
+            return open_cohort(source, **self.keywords())
 
 
-def open_input(
-    source: str,
-    sheet: str | None,
-    label: str | None,
-    group: str | None,
-    batch: str | None,
-    mz_range: tuple[float | None, float | None] | None,
-) -> "xr.Dataset":
-    """The whole axis, whatever the range: the recipe trims it, and an audit reads outside it."""
-    from msxr.io.ingest.opening import open_cohort
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `Reading` in place of the command's parameter `reading`."""
+    shared = inspect.signature(Reading).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
 
-    with pointing_to_convert(), warnings.catch_warnings():
-        if mz_range is not None:
-            # A run says so itself if the ranges still differ within this one.
-            warnings.filterwarnings("ignore", "The mass ranges differ", MsxrWarning)
-        return open_cohort(source, sheet=sheet, label=label, group=group, batch=batch)
+    @wraps(command)
+    def with_reading(**given: Any) -> None:
+        reading = Reading(**{name: given.pop(name) for name in shared})
+        command(reading=reading, **given)
+
+    with_reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_reading.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_reading
+
+
+def open_input(source: str, sheet: Any, label: Any, group: Any, batch: Any, mz_range: Any) -> Any:
+    return Reading(sheet, label, group, batch).open(source, mz_range)
+
+
+pointing_to_convert = nullcontext

@@ -8,7 +8,7 @@ from typer import Option
 
 from msxr.cli import options as o
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import open_input
+from msxr.cli.inputs import Reading, reads_files
 from msxr.errors import UsageError
 
 
@@ -22,11 +22,13 @@ class Kind(StrEnum):
     DENDROGRAM = "dendrogram"
 
 
+@reads_files
 def plot(
     source: o.Input,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
     ],
+    reading: Reading,
     kind: Annotated[Kind, Option(help="What to draw.")] = Kind.SPECTRA,
     recipe: Annotated[
         str | None,
@@ -41,10 +43,6 @@ def plot(
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="Colours of pca and dendrogram. Default: label.")
     ] = None,
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
     mz_range: Annotated[
         str | None, Option(metavar="LOW:HIGH", help="Zoom to this range, after any recipe.")
     ] = None,
@@ -66,8 +64,8 @@ def plot(
         from msxr.recipes.overrides import parse_settings
         from msxr.report.saving import saved_axes
 
-        with saved_axes(output, force=force, inputs=[source, sheet, recipe]) as ax:
-            raw = shown = open_input(source, sheet, label, group, batch, limits)
+        with saved_axes(output, force=force, inputs=[source, reading.sheet, recipe]) as ax:
+            raw = shown = reading.open(source, limits)
             if recipe or kind is Kind.BEFORE_AFTER:
                 shown = msxr.process(raw, recipe or "standard", settings=parse_settings(settings))
             if baseline:

@@ -7,33 +7,18 @@ from typer import Argument, Option
 
 from msxr.cli import options
 from msxr.cli.console import print_json, running
+from msxr.cli.inputs import Reading, reads_files
 from msxr.errors import DataError, UsageError, listing
 
 
+@reads_files
 def convert(
     sources: Annotated[
         list[str], Argument(metavar="SOURCE...", help="Files, folders or archives of spectra.")
     ],
     output: Annotated[str, Option("--output", "-o", metavar="STORE", help="The store to write.")],
-    sheet: options.Sheet = None,
-    label: options.Label = None,
-    group: options.Group = None,
-    batch: options.Batch = None,
+    reading: Reading,
     mz_range: options.MzRange = None,
-    skip_bad: Annotated[
-        bool, Option("--skip-bad", help="Leave out files that cannot be read, and record them.")
-    ] = False,
-    columns: Annotated[
-        str | None,
-        Option(metavar="MZ,INTENSITY", help="Columns of text files, by header or number from 1."),
-    ] = None,
-    centroided: Annotated[
-        bool | None,
-        Option("--centroided/--profile", help="What the files hold. Default: detect it."),
-    ] = None,
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="Decimal mark of text files: '.' or ','.")
-    ] = None,
     append: Annotated[bool, Option("--append", help="Add to an existing store.")] = False,
     id_prefix: Annotated[
         str, Option(metavar="TEXT", help="Put this before each new sample id.")
@@ -56,15 +41,8 @@ def convert(
         cohort = convert(
             sources,
             output,
-            sheet=sheet,
-            label=label,
-            group=group,
-            batch=batch,
+            **reading.keywords(),
             mz_range=options.parse_mz_range(mz_range),
-            skip_bad=skip_bad,
-            columns=_parse_columns(columns),
-            centroided=centroided,
-            decimal=decimal,
             append=append,
             id_prefix=id_prefix,
             force=force,
@@ -74,7 +52,7 @@ def convert(
 
 def sheet(
     store: options.Store,
-    file: Annotated[str, Argument(metavar="SHEET", help="Sample sheet: CSV, TSV or xlsx.")],
+    file: Annotated[str, Argument(metavar="SHEET", help=options.SHEET_HELP)],
     label: options.Label = None,
     group: options.Group = None,
     batch: options.Batch = None,
@@ -88,7 +66,9 @@ def sheet(
     with running(quiet=quiet):
         from msxr.io.ingest.updating import replace_sheet
 
-        cohort = replace_sheet(store, file, label=label, group=group, batch=batch)
+        cohort = replace_sheet(
+            store, file, label=label[0] if label else None, group=group, batch=batch
+        )
         _describe(cohort, store, json, quiet)
 
 
@@ -126,11 +106,13 @@ def check(
             )
 
 
+@reads_files
 def export(
-    store: options.Store,
+    source: options.Input,
     output: Annotated[
         str, Option("--output", "-o", metavar="FILE", help="Ends in .mzML, .csv, .parquet or .nc.")
     ],
+    reading: Reading,
     what: Annotated[
         str | None,
         Option(metavar="KIND", help="spectra, peaks or covariates. Default: the first there is."),
@@ -157,7 +139,6 @@ def export(
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
         from msxr.io.export.cohorts import check_export, export
-        from msxr.io.store.cohorts import open_store
 
         fitted = model is not None or recipe is not None
         if fitted and what not in (None, "covariates"):
@@ -166,7 +147,7 @@ def export(
             raise UsageError("--set changes a recipe. Name one with --recipe.")
         kind: Any = "covariates" if fitted else what
         check_export(output, what=kind, force=force)
-        cohort = open_store(store)
+        cohort = reading.open(source)
         if fitted:
             from msxr.recipes.overrides import parse_settings
             from msxr.study.covariates import covariates_of
@@ -176,15 +157,6 @@ def export(
         export(table if fitted else cohort, output, what=kind, force=force)
         if not quiet:
             print(f"Wrote {output}.")
-
-
-def _parse_columns(text: str | None) -> tuple[str, str] | None:
-    if text is None:
-        return None
-    names = [name.strip() for name in text.split(",")]
-    if len(names) != 2:
-        raise UsageError(f"--columns {text}: name the m/z and the intensity column, as in 2,3.")
-    return names[0], names[1]
 
 
 def _describe(cohort: Any, path: str, json: bool, quiet: bool) -> None:

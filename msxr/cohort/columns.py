@@ -3,7 +3,8 @@
 A column counts alike whether the cohort holds it as a coordinate or as a data variable.
 """
 
-from collections.abc import Iterable
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from msxr.errors import DataError, UsageError, suggestion
 from msxr.runtime.advice import option
 
 ROLES = ("label", "group", "batch")
+_UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]|[. ]$')
+_LONGEST_NAME = 60
 
 
 def as_text(values: Any) -> np.ndarray:
@@ -34,10 +37,9 @@ def _text(item: Any) -> str:
 
 def column(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     """A per-sample column as text; all '' when there is none."""
-    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    if name not in variables:
+    variable = _variables(data).get(name)
+    if variable is None:
         return np.full(data.sizes["sample"], "", dtype=object)
-    variable = variables[name]
     if variable.dims not in ((), ("sample",)):
         raise DataError(
             f"'{name}' has the dimensions {variable.dims}, and needs one value for each sample. "
@@ -55,22 +57,37 @@ def column(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     return text if variable.dims else text.repeat(data.sizes.get("sample", 1))
 
 
-def sample_columns(cohort: xr.Dataset) -> list[str]:
+def sample_columns(data: xr.Dataset | xr.DataArray) -> list[str]:
     """The names of what describes each sample. `peak_count` belongs to the peaks instead."""
     measured = {name for name, known in VARIABLES.items() if not known.coordinate}
-    along = [name for name in (*cohort.coords, *cohort.data_vars) if name not in measured]
-    return [str(name) for name in along if cohort.variables[name].dims == ("sample",)]
+    return [
+        str(name)
+        for name, variable in _variables(data).items()
+        if variable.dims == ("sample",) and name not in measured
+    ]
 
 
-def named_column(cohort: xr.Dataset, name: str, option: str) -> np.ndarray:
+def _variables(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, xr.Variable]:
+    return data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+
+
+def safe_name(heading: str) -> str:
+    """A heading as a column's name, which has to be a folder's name on every system."""
+    return _UNSAFE.sub("_", heading[:_LONGEST_NAME])
+
+
+def named_column(cohort: xr.Dataset | xr.DataArray, name: str, option: str) -> np.ndarray:
     """The column that a user named in an option, which therefore has to exist."""
     names = sample_columns(cohort)
     if name in names:
         return column(cohort, name)
-    alike = [own for own in names if own.casefold() == str(name).casefold()]
-    if len(alike) != 1:
-        raise UsageError(f"{option}: the cohort has no column '{name}'. {suggestion(name, names)}")
-    return column(cohort, alike[0])
+    # The user knows the heading, which may have been changed to make it a column's name.
+    heading = safe_name(" ".join(str(name).split())).casefold()
+    for wanted in (heading, f"sheet_{heading}", f"file_{heading}"):
+        alike = [own for own in names if own.casefold() == wanted]
+        if len(alike) == 1:
+            return column(cohort, alike[0])
+    raise UsageError(f"{option}: the cohort has no column '{name}'. {suggestion(name, names)}")
 
 
 def assign_roles(

@@ -38,6 +38,13 @@ def plain_spelling(value: str) -> str:
     return text.removesuffix(".") or text
 
 
+def words_besides(classes: Iterable[str]) -> list[str] | None:
+    """The words for no value that spare these classes; None if the usual ones do."""
+    real = {plain_spelling(name) for name in classes}
+    words = [word for word in NO_VALUE if plain_spelling(word) not in real]
+    return words if len(words) < len(NO_VALUE) else None
+
+
 def has_plus(values: Iterable[str]) -> bool:
     """Whether a test's result is written as `+` here, so that `-` is its other result."""
     return any(_PLUS.fullmatch(value.strip()) for value in set(values))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from msxr.cohort.columns import column
+from msxr.cohort.columns import column, settle_roles
 from msxr.cohort.history import record
 from msxr.errors import UsageError
 from msxr.io.formats.spectrum import ReadOptions
@@ -26,9 +26,12 @@ def convert(
     output: Location,
     *,
     sheet: Location | None = None,
-    label: str | None = None,
+    label: str | Sequence[str] | None = None,
     group: str | None = None,
     batch: str | None = None,
+    key: str | None = None,
+    worksheet: str | None = None,
+    no_value: str | Sequence[str] | None = None,
     mz_range: Range | None = None,
     skip_bad: bool = False,
     columns: tuple[str | int, str | int] | None = None,
@@ -66,6 +69,7 @@ def convert(
         raise UsageError("--append keeps the store and its axis. Drop --force and --mz-range.")
     options = ReadOptions(columns=columns, centroided=centroided, decimal=decimal)
     request = Request(as_paths(sources), sheet, options, mz_range, skip_bad)
+    label = label if label is None or isinstance(label, str) else label[0]
     roles = {"label": label, "group": group, "batch": batch}
     table = None if sheet is None else read_sheet(Path(sheet))
     if append:
@@ -74,6 +78,7 @@ def convert(
         with staged(output, force=force, inputs=[*request.sources, sheet]) as draft:
             cohort, facts = gather(request, Spool(resume_folder(output)))
             cohort, noted = annotate(cohort, table, roles)
+            cohort = settle_roles(cohort, no_value=no_value)
             if id_prefix:
                 cohort = cohort.assign_coords(sample=id_prefix + column(cohort, "sample"))
             cohort = record(cohort, "convert", facts | noted)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from msxr.cohort.columns import settle_roles
 from msxr.cohort.history import record
 from msxr.errors import DataError, UsageError
 from msxr.io.formats.spectrum import ReadOptions
@@ -28,9 +29,12 @@ def open_cohort(
     source: Location | Sequence[Location],
     *,
     sheet: Location | None = None,
-    label: str | None = None,
+    label: str | Sequence[str] | None = None,
     group: str | None = None,
     batch: str | None = None,
+    key: str | None = None,
+    worksheet: str | None = None,
+    no_value: str | Sequence[str] | None = None,
     mz_range: Range | None = None,
     mz: ArrayLike | None = None,
     skip_bad: bool = False,
@@ -48,6 +52,7 @@ def open_cohort(
 
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
+    label = label if label is None or isinstance(label, str) else label[0]
     roles = {"label": label, "group": group, "batch": batch}
     table = None if sheet is None else read_sheet(Path(sheet))
     axis = None if mz is None else _axis(mz)
@@ -82,7 +87,7 @@ def open_cohort(
             f"mz applies to raw profile spectra, and {source} is a store. "
             "Leave it out; msxr.resample puts a store's spectra on another axis."
         )
-    return cohort
+    return settle_roles(cohort, no_value=no_value)
 
 
 def _axis(mz: ArrayLike) -> np.ndarray:
