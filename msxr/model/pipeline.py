@@ -55,6 +55,11 @@ class Pipeline:
     def covariates_read_labels(self) -> bool:
         return any(step.reads_labels for step in (self.features, *self.covariates))
 
+    @property
+    def streams(self) -> bool:
+        """Whether a fit reads a table that lies on disk without ever holding all of it."""
+        return getattr(self.classifier, "streams", False) and not self.covariates
+
     def blinded(self, cohort: xr.Dataset) -> xr.Dataset:
         """Only what the steps may see. Labels reach a fit as its `y`, and in no other way."""
         visible = {"sample", "mz", "group", "batch", *self.features.needs}

@@ -21,12 +21,11 @@ from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, Step, load_recipe
 from msxr.runtime import progress
 from msxr.runtime.blocks import block_rows
 from msxr.spectra import STEPS
-from msxr.spectra.step import needs_profiles, resolve
+from msxr.spectra.step import needs_profiles, resolve, traits
 
 IN_MEMORY_BYTES = 256 * 2**20
 _HELD_PEAK_BYTES = 128 * 2**20
 _PILOT_SPECTRA = 64
-_HARMLESS = ("trim", "resample", "measure_quality")
 _log = logging.getLogger("msxr")
 
 
@@ -49,6 +48,23 @@ def process(
 
     Windows and references that the steps derive from the data are fitted at once, on at most 64
     spectra, and are recorded in the history.
+
+    Parameters
+    ----------
+    cohort
+        Raw spectra or peak lists. Steps that the cohort has been through are not done again.
+    recipe
+        A built-in recipe's name, a TOML file, a dictionary or a `Recipe`. Choose the one that you
+        will run, so that the run can start from these spectra.
+    settings
+        Keys of the spectrum steps to change, as in `{"spectra.smooth.half_window": 5}`.
+    mz_range
+        `(low, high)` to trim the spectra to first. None leaves a side open.
+
+    Returns
+    -------
+    xarray.Dataset
+        The lazy cohort, with its peaks if the recipe detects them.
     """
     steps = load_spectrum_recipe(recipe, settings, mz_range).spectra
     return apply_steps(cohort, plan(cohort, steps).steps)
@@ -75,7 +91,16 @@ def steps_done(cohort: xr.Dataset) -> list[Step]:
 
 def are_raw(steps: list[Step]) -> bool:
     """Whether the intensities are still the instrument's after these steps."""
-    return all(step.name in _HARMLESS for step in steps)
+    return all(_keeps_raw(step) for step in steps)
+
+
+def _keeps_raw(step: Step) -> bool:
+    return step.name in STEPS and traits(step.name).keeps_raw
+
+
+def merging_steps(steps: list[Step]) -> list[Step]:
+    """Those that make one spectrum of several."""
+    return [step for step in steps if traits(step.name).merges_by]
 
 
 def plan(cohort: xr.Dataset, steps: list[Step], rows: np.ndarray | None = None) -> Preprocessing:
@@ -109,8 +134,7 @@ def some_rows(rows: np.ndarray, most: int = _PILOT_SPECTRA) -> np.ndarray:
 
 
 def _for_peak_lists(step: Step) -> Step:
-    """Alignment takes the peaks as they are listed, and has none to detect."""
-    unused = ("half_window", "snr") if step.name == "align" else ()
+    unused = traits(step.name).profile_options
     return Step(step.name, {k: v for k, v in step.parameters.items() if k not in unused})
 
 
@@ -121,7 +145,7 @@ def _remaining(earlier: list[Step], steps: list[Step]) -> list[Step]:
         fixed = {k: v for k, v in step.parameters.items() if v is not None and v != "auto"}
         return done.name == step.name and all(done.parameters.get(k) == v for k, v in fixed.items())
 
-    done, wanted = ([s for s in part if s.name not in _HARMLESS] for part in (earlier, steps))
+    done, wanted = ([s for s in part if not _keeps_raw(s)] for part in (earlier, steps))
     if done and len(done) <= len(wanted) and all(map(did, done, wanted)):
         _log.info("The spectra have been through %s already.", listing(s.name for s in done))
         skipped = {id(step) for step in wanted[: len(done)]}

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from msxr.features.base import FittedStep
-from msxr.recipes.catalogue import catalogue, step_name
+from msxr.features.registry import step_name
+from msxr.recipes.catalogue import catalogue
 from msxr.runtime.plain import plain
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from msxr.errors import UsageError, suggestion
 
-_SECTIONS = ("spectra", "features", "covariates", "classifier", "validation")
-_TEXT_KEYS = ("positive", "split", "by")  # They name a class or column, which may look numeric.
+_SECTIONS = ("study", "spectra", "features", "covariates", "classifier", "validation")
+# They name a class or column, which may look like a number or a date.
+_TEXT_KEYS = ("positive", "split", "by", "label", "group", "batch")
 
 
 def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -22,7 +23,7 @@ def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
-        named = key.rpartition(".")[2] in _TEXT_KEYS and not isinstance(value, str)
+        named = key.rpartition(".")[2] in _TEXT_KEYS and not isinstance(value, str | list)
         settings[key] = text if named else value
     return settings
 

@@ -1,7 +1,7 @@
 """A recipe: checked steps with every default filled in."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import tomli_w
 
 from msxr.errors import UsageError, suggestion
 from msxr.recipes.catalogue import catalogue
+from msxr.recipes.choice import Choice, checked_choice
 from msxr.recipes.library import recipe_document
 from msxr.recipes.overrides import with_mz_range, with_settings
 from msxr.recipes.settings import Validation
@@ -17,7 +18,7 @@ from msxr.spectra.step import applicable, check_step
 
 FORMAT_VERSION = 1
 LISTS, TABLES = ("spectra", "covariates"), ("features", "classifier")
-_KEYS = ("format_version", "name", "description", *LISTS, *TABLES, "validation")
+_KEYS = ("format_version", "name", "description", "study", *LISTS, *TABLES, "validation")
 MzRange = tuple[float | None, float | None]
 
 
@@ -32,7 +33,21 @@ class Step:
 
 @dataclass(frozen=True, repr=False)
 class Recipe:
-    """Spectrum steps, fitted steps and validation. Get one from `load_recipe`."""
+    """Spectrum steps, fitted steps and validation. Get one from `load_recipe`.
+
+    Attributes
+    ----------
+    name, description
+        What the report calls the recipe, and says of it.
+    spectra
+        The spectrum steps, in order. A step has a `name` and `parameters`.
+    features, covariates, classifier
+        The fitted steps. A recipe without `features` and `classifier` can only preprocess.
+    validation
+        How accuracy is measured.
+    study
+        Which spectra are used, and which columns give their roles.
+    """
 
     name: str
     description: str
@@ -41,6 +56,7 @@ class Recipe:
     covariates: list[Step]
     classifier: Step | None
     validation: Validation
+    study: Choice = field(default_factory=Choice)
 
     def to_dict(self) -> dict[str, Any]:
         return _given(
@@ -48,6 +64,7 @@ class Recipe:
                 "format_version": FORMAT_VERSION,
                 "name": self.name,
                 "description": self.description or None,
+                "study": _given(asdict(self.study)) or None,
                 "spectra": [applicable(s.name, s.to_dict()) for s in self.spectra] or None,
                 "features": self.features and self.features.to_dict(),
                 "covariates": [step.to_dict() for step in self.covariates] or None,
@@ -61,9 +78,10 @@ class Recipe:
         document = self.to_dict()
         parts = [tomli_w.dumps({key: document.pop(key) for key in _KEYS[:3] if key in document})]
         for section, content in document.items():
-            header = f"[[{section}]]" if section in LISTS else f"[{section}]"
-            tables = content if section in LISTS else [content]
-            parts += [f"{header}\n{tomli_w.dumps(table)}" for table in tables]
+            if section in LISTS:
+                parts += [f"[[{section}]]\n{tomli_w.dumps(table)}" for table in content]
+            else:
+                parts.append(tomli_w.dumps({section: content}))
         return "\n".join(parts)
 
     def __repr__(self) -> str:
@@ -84,9 +102,23 @@ def load_recipe(
 ) -> Recipe:
     """Read and check a built-in recipe's name, a TOML file, or a dictionary of the same shape.
 
-    `settings` change keys, as `--set` does. `mz_range` trims the spectra before all else, in
-    place of the recipe's own first trim.
+    Parameters
+    ----------
+    recipe
+        A name that `msxr recipes` lists, the path of a TOML file, a dictionary or a `Recipe`.
+    settings
+        Keys to change, as `--set` does: `{"classifier.step": "svm"}`.
+    mz_range
+        `(low, high)` to trim the spectra to before all else, in place of the recipe's own first
+        trim. None leaves a side as the recipe has it.
 
+    Returns
+    -------
+    Recipe
+        The recipe with every default filled in.
+
+    Examples
+    --------
     >>> load_recipe("classwise-peaks", settings={"validation.folds": 4}).validation.folds
     4
     """
@@ -107,6 +139,11 @@ def with_validation(recipe: Recipe, **changes: Any) -> Recipe:
     """Apply the options that were given, which are those that are not None."""
     values = {**asdict(recipe.validation), **_given(changes)}
     return replace(recipe, validation=Validation(**check_parameters(Validation, values, "Option")))
+
+
+def with_choice(recipe: Recipe, **changes: Any) -> Recipe:
+    """The same for the keys of [study]."""
+    return replace(recipe, study=checked_choice(asdict(recipe.study) | _given(changes), "Option"))
 
 
 def _parse(document: Mapping[str, Any], where: str, name: str) -> Recipe:
@@ -132,7 +169,9 @@ def _parse(document: Mapping[str, Any], where: str, name: str) -> Recipe:
         steps[section] = None if entry is None else _step(entry, section, f"{where}, [{section}]")
     place = f"{where}, [validation]"
     values = check_parameters(Validation, _table(document.get("validation", {}), place), place)
+    place = f"{where}, [study]"
     return Recipe(
+        study=checked_choice(_table(document.get("study", {}), place), place),
         name=str(document.get("name", name)),
         description=str(document.get("description", "")),
         validation=Validation(**values),
@@ -152,7 +191,10 @@ def _step(entry: Any, section: str, where: str) -> Step:
         raise UsageError(f"{where}: the key 'step' is missing. {suggestion('', known)}")
     name = str(values.pop("step"))
     if name not in known:
-        raise UsageError(f"{where}: unknown step '{name}'. {suggestion(name, known)}")
+        raise UsageError(
+            f"{where}: unknown step '{name}'. {suggestion(name, known)} If a plug-in provides it, "
+            "install that."
+        )
     where = f"{where} ({name})"
     if section == "spectra":
         return Step(name, check_step(name, values, where))

@@ -1,15 +1,20 @@
 """A recipe's fitted steps as estimators, and whether they can cope with a cohort."""
 
+from dataclasses import replace
+from math import isfinite
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from sklearn.base import clone
 
 from msxr.errors import DataError, UsageError
 from msxr.features.base import CovariateStep, Extractor, require_memory
+from msxr.features.registry import step_name
 from msxr.model.pipeline import Pipeline
-from msxr.recipes.catalogue import catalogue, step_name
+from msxr.recipes.catalogue import catalogue
 from msxr.recipes.recipe import Recipe, Step
+from msxr.runtime.plain import plain
 from msxr.validation.design import Design
 
 
@@ -19,6 +24,11 @@ def _build(recipe: Recipe, section: str, step: Step | None) -> Any:
             f"Recipe {recipe.name} has no [{section}], so it can only preprocess. Add one; "
             "`msxr recipes standard` prints an example."
         )
+    if step.name not in catalogue(section):
+        raise UsageError(
+            f"Recipe {recipe.name} was run with {step.name}, which is no step of msxr. Pass it "
+            "again, as classifier=."
+        )
     return catalogue(section)[step.name](**step.parameters)
 
 
@@ -27,11 +37,42 @@ def build_steps(recipe: Recipe) -> tuple[Extractor, list[CovariateStep]]:
     return _build(recipe, "features", recipe.features), steps
 
 
+def with_stand_in(recipe: Recipe, stand_in: Any) -> Recipe:
+    """The recipe with the classifier that is really used. Only msxr's own can be read back."""
+    if stand_in is None:
+        return recipe
+    if isinstance(stand_in, type) or not all(
+        hasattr(stand_in, method) for method in ("fit", "predict", "get_params")
+    ):
+        raise UsageError(
+            f"classifier={stand_in!r} is no scikit-learn classifier. Give an instance, such as "
+            "LogisticRegression(), or name one of msxr's in settings={'classifier.step': ...}."
+        )
+    kind, values = type(stand_in), plain(stand_in.get_params(deep=False))
+    name = step_name(kind)
+    if catalogue("classifier").get(name) is not kind:
+        name = f"{kind.__module__.partition('._')[0]}.{kind.__name__}"
+        values = {key: _for_toml(value) for key, value in values.items()}
+    description = f"The covariates of '{recipe.name}', classified by {kind.__name__}"
+    return replace(recipe, classifier=Step(name, values), description=description)
+
+
+def _for_toml(value: Any) -> Any:
+    if (
+        value is None
+        or isinstance(value, str | int)
+        or (isinstance(value, float) and isfinite(value))
+    ):
+        return value
+    return " ".join(repr(value).split())
+
+
 def build_pipeline(recipe: Recipe, design: Design, stand_in: Any = None) -> Pipeline:
     features, steps = build_steps(recipe)
-    if stand_in is not None:
-        return Pipeline(features, steps, stand_in)
-    classifier = _build(recipe, "classifier", recipe.classifier)
+    if stand_in is None:
+        classifier = _build(recipe, "classifier", recipe.classifier)
+    else:
+        classifier = clone(stand_in)
     if design.positive is not None and getattr(classifier, "positive", "") is None:
         classifier.positive = design.classes[design.positive]
     return Pipeline(features, steps, classifier)
@@ -47,5 +88,6 @@ def check_feasible(pipeline: Pipeline, cohort: xr.Dataset, design: Design) -> No
                 f"The step {step_name(type(step))} takes at most {most:,} spectra, and "
                 f"here are {len(design.final):,}. Use a recipe that scales, such as 'auto'."
             )
-    width = pipeline.features.expected_features(cohort["mz"].values)
-    require_memory(len(design.codes), width, f"The step {step_name(type(pipeline.features))}")
+    if not pipeline.streams:
+        width = pipeline.features.expected_features(cohort["mz"].values)
+        require_memory(len(design.codes), width, f"The step {step_name(type(pipeline.features))}")

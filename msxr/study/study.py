@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.columns import column, sample_columns
+from msxr.cohort.columns import column, sample_columns, settle_roles
 from msxr.cohort.variables import validate
 from msxr.errors import UsageError
 from msxr.model.pipeline import Pipeline
@@ -19,25 +19,49 @@ from msxr.model.preprocessing import (
     Preprocessing,
     apply_steps,
     computed,
-    in_memory,
+    merging_steps,
     plan,
 )
+from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import Recipe
 from msxr.spectra import assess_quality, measure_quality
-from msxr.study.fitted import build_pipeline, check_feasible
+from msxr.spectra.step import traits
+from msxr.study.fitted import build_pipeline, check_feasible, with_stand_in
+from msxr.study.selection import Stage, keep_where, map_classes, warn_of_idle_mappings
 from msxr.validation.audits.copies import find_originals
 from msxr.validation.design import Design, draft_design, linked, make_design
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The spectra and classes of a run, with folds that do not know of copies yet.
+
+    `labelled` are the rows of `cohort` that `design` indexes.
+    """
+
+    recipe: Recipe
+    cohort: xr.Dataset
+    selection: list[Stage]
+    labelled: np.ndarray
+    design: Design
+
+    @property
+    def training(self) -> np.ndarray:
+        """The rows that the final model learns from."""
+        return self.labelled[self.design.final]
 
 
 @dataclass(frozen=True)
 class Draft:
     """A run that has passed every check that needs no pass over the spectra.
 
-    `pending` are the preprocessed spectra, still lazy.
+    `pending` are the preprocessed spectra, still lazy. `selection` counts what each step of
+    choosing the study left, starting with all spectra.
     """
 
     recipe: Recipe
     raw: xr.Dataset
+    selection: list[Stage]
     preprocessing: Preprocessing
     pipeline: Pipeline
     pending: xr.Dataset
@@ -54,15 +78,35 @@ class Study(Draft):
     design: Design
 
 
-def draft_study(cohort: xr.Dataset, recipe: Recipe, stand_in: Any = None) -> Draft:
-    validate(cohort)
+def choose_spectra(cohort: xr.Dataset, recipe: Recipe) -> Chosen:
+    """Apply a recipe's [study], which here names one label at most."""
+    choice = recipe.study
+    assert not isinstance(choice.label, list)
+    cohort = settle_roles(cohort, label=choice.label, group=choice.group, batch=choice.batch)
+    everything = Stage.of("all spectra", cohort)
+    cohort, conditions = keep_where(cohort, choice.where)
+    cohort, classes = map_classes(cohort, choice.map)
     labelled = np.flatnonzero(column(cohort, "label") != "")
     design = draft_design(cohort.coords.to_dataset().isel(sample=labelled), recipe.validation)
-    pipeline = build_pipeline(recipe, design, stand_in)
-    preprocessing = plan(cohort, recipe.spectra, labelled[design.final])
+    return Chosen(recipe, cohort, [everything, *conditions, *classes], labelled, design)
+
+
+def draft_study(cohort: xr.Dataset, recipe: Recipe, stand_in: Any = None) -> Draft:
+    validate(cohort)
+    if isinstance(recipe.study.label, list):
+        raise UsageError("Recipes are compared on one outcome at a time. Give one label.")
+    warn_of_idle_mappings(cohort, recipe.study)
+    return draft_of(choose_spectra(cohort, recipe), None, stand_in)
+
+
+def draft_of(chosen: Chosen, preprocessing: Preprocessing | None, stand_in: Any) -> Draft:
+    """Without `preprocessing`, it is planned on the spectra that the final model learns from."""
+    recipe, cohort = with_stand_in(chosen.recipe, stand_in), chosen.cohort
+    pipeline = build_pipeline(recipe, chosen.design, stand_in)
+    preprocessing = preprocessing or plan(cohort, recipe.spectra, chosen.training)
     pending = apply_steps(cohort, preprocessing.steps)
-    check_feasible(pipeline, pending, design)
-    return Draft(recipe, cohort, preprocessing, pipeline, pending)
+    check_feasible(pipeline, pending, chosen.design)
+    return Draft(recipe, cohort, chosen.selection, preprocessing, pipeline, pending)
 
 
 @contextmanager
@@ -70,35 +114,64 @@ def open_study(
     draft: Draft, scratch: str | Path | None, same_as: tuple[np.ndarray, Design] | None = None
 ) -> Iterator[Study]:
     """`same_as` gives the sample ids and the design of an earlier study, to use again."""
-    pending, settings = draft.pending, draft.recipe.validation
+    with preprocessed(draft, scratch) as spectra:
+        yield study_of(draft, spectra, scratch, same_as)
+
+
+@contextmanager
+def preprocessed(draft: Draft, scratch: str | Path | None) -> Iterator[xr.Dataset]:
+    """The one pass over the spectra. It keeps what the fitted steps and the audits read."""
+    pending = draft.pending
     wanted = {*draft.pipeline.features.needs, "peak_count", "fingerprint"}
     if pending.nbytes <= IN_MEMORY_BYTES:
         wanted.add("intensity")
     unwanted = [name for name in pending.data_vars if name not in wanted]
     with computed(pending.drop_vars(unwanted), scratch) as spectra:
-        spectra = assess_quality(spectra)
-        used = column(spectra, "label") != ""
-        if settings.drop_outliers:
-            used &= ~spectra["qc_outlier"].values
-        if same_as is not None:
-            used = _same_spectra(spectra, same_as[0], draft.recipe)
-        quality = _quality_table(spectra).assign(used=used)
-        if not used.all():
-            rows = np.flatnonzero(used)
-            spectra, pending = spectra.isel(sample=rows), pending.isel(sample=rows)
-        originals = _originals(draft, spectra)
-        design = make_design(spectra, originals, settings) if same_as is None else same_as[1]
-        known: dict[str, Any] = vars(draft) | {"pending": pending}
-        yield Study(**known, spectra=spectra, quality=quality, originals=originals, design=design)
+        yield spectra
+
+
+def study_of(
+    draft: Draft,
+    spectra: xr.Dataset,
+    scratch: str | Path | None,
+    same_as: tuple[np.ndarray, Design] | None = None,
+) -> Study:
+    """`spectra` may have been preprocessed for another outcome, and get this draft's labels."""
+    pending, settings = draft.pending, draft.recipe.validation
+    spectra = assess_quality(spectra.assign_coords(label=pending.variables["label"]))
+    used = column(spectra, "label") != ""
+    selection = draft.selection
+    if settings.drop_outliers:
+        used &= ~spectra["qc_outlier"].values
+        selection = [*selection, Stage.of("passes quality control", spectra, used)]
+    if same_as is not None:
+        used = _same_spectra(spectra, same_as[0], draft.recipe)
+    quality = _quality_table(spectra).assign(used=used)
+    if not used.all():
+        rows = np.flatnonzero(used)
+        spectra, pending = spectra.isel(sample=rows), pending.isel(sample=rows)
+    originals = _originals(draft, spectra)
+    return Study(
+        recipe=draft.recipe,
+        raw=draft.raw,
+        selection=selection,
+        preprocessing=draft.preprocessing,
+        pipeline=replace(draft.pipeline, scratch=scratch),
+        pending=pending,
+        spectra=spectra,
+        quality=quality,
+        originals=originals,
+        design=make_design(spectra, originals, settings) if same_as is None else same_as[1],
+    )
 
 
 def _originals(draft: Draft, spectra: xr.Dataset) -> np.ndarray:
     """Averaging hides a copy, so then averages count as copies if they share a raw spectrum."""
-    steps = [step for step in draft.preprocessing.steps if step.name == "average_replicates"]
+    steps = merging_steps(draft.preprocessing.steps)
     if not steps:
         return find_originals(spectra)
     raw = in_memory(measure_quality(draft.raw)[["fingerprint"]], "Looking for copies")
-    names = column(raw, steps[0].parameters["by"])
+    names = column(raw, steps[0].parameters[str(traits(steps[0].name).merges_by)])
     rows = spectra.indexes["sample"].get_indexer(
         np.where(names == "", column(raw, "sample"), names)
     )

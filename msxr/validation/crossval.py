@@ -55,7 +55,7 @@ class _Labelling:
 
 def fold_threads(cohort: xr.Dataset, pipeline: Pipeline) -> int:
     """Folds to fit at once. Large tables take turns, unless the classifier streams them."""
-    if getattr(pipeline.classifier, "streams", False) and not pipeline.covariates:
+    if pipeline.streams:
         return workers()
     size = 4 * cohort.sizes["sample"] * pipeline.features.expected_features(cohort["mz"].values)
     return int(np.clip(_TABLE_BYTES_AT_ONCE // max(size, 1), 1, workers()))
