@@ -13,15 +13,21 @@ from msxr.io.store.models import load_arrays, save_arrays
 from msxr.model.novelty import Novelty
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import Preprocessing
+from msxr.model.ranges import CovariateRange
 from msxr.model.state import decode, encode
-from msxr.recipes.recipe import Recipe, Step, load_recipe
+from msxr.recipes.catalogue import catalogue, plugin_of
+from msxr.recipes.recipe import LISTS, TABLES, Recipe, Step, load_recipe
 from msxr.runtime.outputs import staged
 
 FORMAT_VERSION = 1
 
 
 class ModelAttributes(BaseModel):
-    """The attributes of model.zarr. Its arrays are `mz`, `centres` and those that steps name."""
+    """The attributes of model.zarr.
+
+    Its arrays are `mz`, `centres`, `covariate_centre`, `covariate_spread` and those that steps
+    name. `plugins` gives the package behind each step that is not msxr's own.
+    """
 
     format: Literal["msxr-model"] = "msxr-model"
     format_version: Literal[1] = 1
@@ -36,11 +42,31 @@ class ModelAttributes(BaseModel):
     profiles: bool
     mz_range: tuple[float, float]
     lowest_similarity: float
+    covariate_limit: float | None = None
+    plugins: dict[str, str] = {}
 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """All that `predict` needs. `mz` is the training cohort's axis; `mz_range` the part in use."""
+    """All that `predict` needs. Get one from a result or from `load_model`.
+
+    Attributes
+    ----------
+    recipe
+        The recipe that trained it.
+    preprocessing
+        The spectrum steps to replay, with all that they derived from the training spectra.
+    pipeline
+        The fitted `features`, `covariates` and `classifier`.
+    mz, mz_range
+        The training cohort's axis, and the part of it that the model reads.
+    profiles
+        Whether it takes profile spectra, or else peak lists.
+    positive
+        The index in `classes` of the class that `score` refers to, if there is one.
+    novelty, covariate_range
+        What usual spectra and usual covariates are like, to flag those that are not.
+    """
 
     recipe: Recipe
     preprocessing: Preprocessing
@@ -50,6 +76,7 @@ class Model:
     profiles: bool
     positive: int | None
     novelty: Novelty
+    covariate_range: CovariateRange | None = None
 
     @property
     def classes(self) -> np.ndarray:
@@ -66,6 +93,9 @@ class Model:
 
     def write(self, path: Path) -> None:
         arrays = {"mz": self.mz, "centres": self.novelty.centres}
+        usual = self.covariate_range
+        if usual is not None:
+            arrays |= {"covariate_centre": usual.centre, "covariate_spread": usual.spread}
         try:
             fitted = {
                 name: encode(getattr(self.pipeline, name), name, arrays)
@@ -85,9 +115,26 @@ class Model:
             profiles=self.profiles,
             mz_range=self.mz_range,
             lowest_similarity=self.novelty.lowest_similarity,
+            covariate_limit=usual and usual.limit,
+            plugins=self._plugins(),
             **fitted,
         )
         save_arrays(path, attributes.model_dump(mode="json"), arrays)
+
+    def _plugins(self) -> dict[str, str]:
+        steps = self.recipe.steps_by_section()
+        steps["spectra"] = [
+            *self.preprocessing.earlier,
+            *self.preprocessing.steps,
+            *steps["spectra"],
+        ]
+        packages = {
+            step.name: plugin_of(section, step.name)
+            for section, own in steps.items()
+            for step in own
+            if step.name in catalogue(section)
+        }
+        return {name: package for name, package in packages.items() if package}
 
 
 def load_model(path: str | Path) -> Model:
@@ -108,6 +155,11 @@ def load_model(path: str | Path) -> Model:
         )
     try:
         saved = ModelAttributes.model_validate(stored)
+        _require_plugins(path, saved.plugins)
+        usual = None
+        if saved.covariate_limit is not None:
+            centre, spread = arrays["covariate_centre"], arrays["covariate_spread"]
+            usual = CovariateRange(centre, spread, saved.covariate_limit)
         fitted = (saved.features, saved.covariates, saved.classifier)
         return Model(
             load_recipe(saved.recipe),
@@ -118,12 +170,26 @@ def load_model(path: str | Path) -> Model:
             saved.profiles,
             saved.positive,
             Novelty(arrays["centres"], saved.lowest_similarity),
+            usual,
         )
     except (ValidationError, UsageError, KeyError, TypeError) as error:
         raise DataError(
             f"{path} is damaged, or uses a step of a newer msxr (it was written by version "
             f"{stored.get('msxr_version')}). Upgrade msxr, or restore the model from a copy."
         ) from error
+
+
+def _require_plugins(path: str | Path, plugins: dict[str, str]) -> None:
+    """The names are only compared with what is registered, and never imported."""
+    known = {name for section in (*LISTS, *TABLES) for name in catalogue(section)}
+    for step, package in plugins.items():
+        if step in known:
+            continue
+        if package == "__main__":
+            origin, remedy = "the script that trained it", "Define that step before you load it"
+        else:
+            origin, remedy = f"the plug-in {package}", "Install that plug-in, or import it first"
+        raise DataError(f"{path} uses the step {step} from {origin}, which is missing. {remedy}.")
 
 
 def _steps(entries: list[dict[str, Any]]) -> list[Step]:

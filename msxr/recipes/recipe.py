@@ -58,6 +58,14 @@ class Recipe:
     validation: Validation
     study: Choice = field(default_factory=Choice)
 
+    def steps_by_section(self) -> dict[str, list[Step]]:
+        return {
+            "spectra": self.spectra,
+            "features": [self.features] if self.features else [],
+            "covariates": self.covariates,
+            "classifier": [self.classifier] if self.classifier else [],
+        }
+
     def to_dict(self) -> dict[str, Any]:
         return _given(
             {

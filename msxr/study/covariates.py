@@ -10,9 +10,9 @@ import xarray as xr
 from msxr.errors import MsxrWarning, UsageError
 from msxr.model.model import load_model
 from msxr.model.preprocessing import computed, process
+from msxr.model.replay import preprocess_like_training, slabs
 from msxr.recipes.recipe import load_recipe
 from msxr.study.fitted import build_steps
-from msxr.study.prediction import preprocess_like_training, slabs
 
 
 def covariates_of(

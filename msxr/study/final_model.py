@@ -7,12 +7,18 @@ from msxr.model.model import Model
 from msxr.model.novelty import Novelty
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import some_rows
+from msxr.model.ranges import CovariateRange
 from msxr.study.study import Study
 
+_MOST_ROWS = 4000
 
-def final_model(study: Study, final: Pipeline, training: xr.Dataset) -> Model:
+
+def final_model(
+    study: Study, final: Pipeline, training: xr.Dataset, table: xr.DataArray | None = None
+) -> Model:
+    """`table` holds the covariates of the `training` spectra."""
     design = study.design
-    rows = some_rows(np.arange(len(design.final)), 20_000)
+    rows = some_rows(np.arange(len(design.final)), _MOST_ROWS)
     mz = study.spectra["mz"].values
     return Model(
         study.recipe,
@@ -25,4 +31,5 @@ def final_model(study: Study, final: Pipeline, training: xr.Dataset) -> Model:
         Novelty.fit(
             training["fingerprint"].isel(sample=rows).values, design.codes[design.final][rows]
         ),
+        None if table is None else CovariateRange.fit(table.values[rows]),
     )
