@@ -1,7 +1,5 @@
 """The classifier of the default recipe."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import softmax
 
@@ -10,7 +8,9 @@ from msxr.classifiers.boosting import AdaBoost
 from msxr.classifiers.calibration import fit_sharpness
 from msxr.classifiers.ridge import PENALTIES, UNTUNED_PENALTY, Ridge, best_penalty, path_scores
 from msxr.classifiers.trees import ExtraTrees
-from msxr.runtime.parameters import Count, Folds, Whole
+from msxr.features.registry import fitted_step
+from msxr.runtime.citations import FREUND_1997, GEURTS_2006
+from msxr.runtime.parameters import Folds, Repeats, Seed
 
 # Members are weighed by their held-out likelihood, to this power. At 1, noise picks one winner.
 _TEMPER = 0.25
@@ -20,7 +20,10 @@ _MOST_ROWS_TO_WEIGH = 5000
 Columns = np.ndarray | slice
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step(
+    "a weighted blend of ridge regression, extremely randomised trees and AdaBoost",
+    citations=[GEURTS_2006, FREUND_1997],
+)
 class Blend(Classifier):
     """A weighted sum of the log odds of three kinds of model, since none wins everywhere.
 
@@ -32,10 +35,10 @@ class Blend(Classifier):
     Learned: `names_`, `members_` and their `weights_`, which sum to 1.
     """
 
-    trees: Count = 200
-    rounds: Count = 100
+    trees: Repeats = 200
+    rounds: Repeats = 100
     folds: Folds = 5
-    seed: Whole = 0
+    seed: Seed = 0
 
     def note(self) -> str:
         shares = (f"{name} {w:.0%}" for name, w in zip(self.names_, self.weights_, strict=True))

@@ -1,6 +1,5 @@
 """AdaBoost and AsymBoost on decision stumps."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,14 +8,20 @@ from scipy.special import softmax
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
 from msxr.errors import UsageError, suggestion
+from msxr.features.registry import fitted_step
 from msxr.kernels.jit import operand
 from msxr.kernels.stumps import boost, presort
-from msxr.runtime.parameters import Count, Folds, NonNegative, Positive, Whole
+from msxr.runtime.citations import FREUND_1997, USHIJIMA_2007
+from msxr.runtime.parameters import Folds, NonNegative, Positive, Repeats, Seed
 
 Stumps = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step(
+    "AdaBoost on decision stumps",
+    citations=[FREUND_1997, USHIJIMA_2007.when(rounds="auto")],
+    name="adaboost",
+)
 class AdaBoost(Classifier):
     """Boosted stumps; with more than two classes, each against the rest.
 
@@ -32,14 +37,14 @@ class AdaBoost(Classifier):
     the share missed in training and validation, `training_misses_` and `validation_misses_`.
     """
 
-    rounds: Count | Literal["auto"] = "auto"
-    max_rounds: Count = 100
+    rounds: Repeats | Literal["auto"] = "auto"
+    max_rounds: Repeats = 100
     standard_errors: NonNegative = 1.0
     asymmetry: Positive | Literal["balanced"] = 1.0
     positive: str | None = None
     folds: Folds = 5
-    repeats: Count = 50
-    seed: Whole = 0
+    repeats: Repeats = 50
+    seed: Seed = 0
 
     def pattern_function(self, feature: int, values: np.ndarray) -> np.ndarray:
         """What the feature in this column adds to the unnormalised score at these values.

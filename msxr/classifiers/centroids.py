@@ -7,15 +7,25 @@ import numpy as np
 
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
+from msxr.features.registry import fitted_step
 from msxr.kernels.contrasts import candidate_splits, contrast, shares_above
 from msxr.kernels.moments import class_moments, reciprocal
-from msxr.runtime.parameters import Folds, NonNegative, Whole
+from msxr.runtime.citations import TIBSHIRANI_2002, TIBSHIRANI_2004
+from msxr.runtime.parameters import Folds, NonNegative, Seed
 
 _DELTAS = 30
 _QUANTILES = 10
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step(
+    "nearest shrunken centroids",
+    citations=[
+        TIBSHIRANI_2002.when(distance="standardized"),
+        TIBSHIRANI_2004.when(distance="squared"),
+        TIBSHIRANI_2004.when(distance="absolute"),
+        TIBSHIRANI_2004.when(distance="binomial"),
+    ],
+)
 class ShrunkenCentroids(CalibratedClassifier):
     """The nearest class centroid, after each is shrunk toward the overall one by `delta`.
 
@@ -32,7 +42,7 @@ class ShrunkenCentroids(CalibratedClassifier):
     distance: Literal["squared", "absolute", "binomial", "standardized"] = "squared"
     delta: NonNegative | Literal["auto"] = "auto"
     folds: Folds = 10
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         whole = _Centroids.of(training, self.distance)

@@ -1,6 +1,5 @@
 """Linear discriminant analysis with a shrunken covariance."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -8,8 +7,10 @@ from scipy.linalg import cho_factor, cho_solve
 
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
+from msxr.features.registry import fitted_step
 from msxr.kernels.moments import class_moments, reciprocal, row_slices
-from msxr.runtime.parameters import Folds, Share, Whole
+from msxr.runtime.citations import LEDOIT_2004
+from msxr.runtime.parameters import Folds, Seed, Share
 
 # Keeps the covariance invertible when covariates repeat or outnumber the spectra.
 _LEAST_SHRINKAGE = 1e-6
@@ -17,7 +18,7 @@ _LEAST_SHRINKAGE = 1e-6
 _LEAST_SPREAD = 0.01
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("linear discriminant analysis", citations=[LEDOIT_2004.when(shrinkage="auto")])
 class Lda(CalibratedClassifier):
     """Linear discriminant analysis, with the classes taken as equally common.
 
@@ -32,7 +33,7 @@ class Lda(CalibratedClassifier):
 
     shrinkage: Share | Literal["auto"] = "auto"
     folds: Folds = 5
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         def score(train: Training, x: np.ndarray) -> np.ndarray:

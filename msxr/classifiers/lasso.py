@@ -1,6 +1,5 @@
 """The lasso on class indicators."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,14 +8,15 @@ from sklearn.linear_model import lasso_path
 from msxr.classifiers.base import Training
 from msxr.classifiers.calibration import balanced_weights
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
+from msxr.features.registry import fitted_step
 from msxr.kernels.moments import class_moments, reciprocal
-from msxr.runtime.parameters import Folds, Positive, Whole
+from msxr.runtime.parameters import Folds, Positive, Seed
 
 # As shares of the penalty at which the first covariate enters.
 _PENALTIES = np.geomspace(0.9, 0.03, 15)
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("the lasso")
 class Lasso(CalibratedClassifier):
     """A sparse linear model on standardised covariates, with every class weighing the same.
 
@@ -29,7 +29,7 @@ class Lasso(CalibratedClassifier):
 
     penalty: Positive | Literal["auto"] = "auto"
     folds: Folds = 10
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         whole = _Regression(training)

@@ -1,6 +1,5 @@
 """Ridge regression on class indicators."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -8,14 +7,15 @@ from scipy.special import softmax
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights, fit_sharpness
-from msxr.runtime.parameters import Folds, Positive, Whole
+from msxr.features.registry import fitted_step
+from msxr.runtime.parameters import Folds, Positive, Seed
 
 PENALTIES = np.logspace(-4, 1, 11)
 UNTUNED_PENALTY = 0.1
 _ROWS_AT_ONCE = 4096
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("ridge regression")
 class Ridge(Classifier):
     """A linear model on standardised covariates, with every class weighing the same.
 
@@ -27,7 +27,7 @@ class Ridge(Classifier):
 
     penalty: Positive | Literal["auto"] = "auto"
     folds: Folds = 5
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         self.penalty_ = UNTUNED_PENALTY if self.penalty == "auto" else self.penalty

@@ -1,6 +1,5 @@
 """Support vector machines."""
 
-from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from msxr.classifiers.base import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.errors import UsageError
+from msxr.features.registry import fitted_step
 from msxr.kernels.moments import row_slices
 from msxr.kernels.svm import (
     MOST_SPECTRA,
@@ -17,12 +17,12 @@ from msxr.kernels.svm import (
     require_few_spectra,
     standardiser,
 )
-from msxr.runtime.parameters import Count, Folds, Positive, Whole
+from msxr.runtime.parameters import Degree, Folds, Positive, Seed
 
 _COSTS = np.array([0.1, 1.0, 10.0, 100.0])
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("a support vector machine")
 class Svm(CalibratedClassifier):
     """A support vector machine on standardised covariates, with every class weighing the same.
 
@@ -33,10 +33,10 @@ class Svm(CalibratedClassifier):
     """
 
     kernel: KernelName = "linear"
-    degree: Count | None = None
+    degree: Degree | None = None
     cost: Positive | Literal["auto"] = "auto"
     folds: Folds = 5
-    seed: Whole = 0
+    seed: Seed = 0
 
     most_spectra: ClassVar[int] = MOST_SPECTRA
 

@@ -1,13 +1,14 @@
 """Decision trees, grown by scikit-learn and kept as arrays."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from msxr.classifiers.base import Classifier, Training
 from msxr.classifiers.calibration import balanced_weights
-from msxr.runtime.parameters import Count, Whole
+from msxr.features.registry import fitted_step
+from msxr.runtime.citations import GEURTS_2006
+from msxr.runtime.parameters import Count, Repeats, Seed
 
 _MOST_ROWS_PER_TREE = 2000
 _ROWS_AT_ONCE = 2048
@@ -55,13 +56,13 @@ def _unit_range(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.asfortranarray(x * factor), factor
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("a decision tree")
 class DecisionTree(_Trees):
     """One tree (Breiman et al. 1984), small enough to read. Classes weigh the same."""
 
     max_depth: Count = 4
     min_leaf: Count = 3
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         from sklearn.tree import DecisionTreeClassifier
@@ -74,7 +75,7 @@ class DecisionTree(_Trees):
         self.node_thresholds_ /= factor[self.node_features_]
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("extremely randomised trees", citations=[GEURTS_2006])
 class ExtraTrees(_Trees):
     """Extremely randomised trees (Geurts et al. 2006). Classes weigh the same.
 
@@ -82,9 +83,9 @@ class ExtraTrees(_Trees):
     trees sees its own random 2,000, which bounds the time and the size of the model.
     """
 
-    trees: Count = 300
+    trees: Repeats = 300
     min_leaf: Count = 1
-    seed: Whole = 0
+    seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
         from sklearn import config_context
