@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from msxr import __version__
 from msxr.errors import DataError, UsageError
 from msxr.io.store.models import load_arrays, save_arrays
+from msxr.model.calls import CallLimits, CallRates
 from msxr.model.novelty import Novelty
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import Preprocessing
@@ -22,11 +23,17 @@ from msxr.runtime.outputs import staged
 FORMAT_VERSION = 1
 
 
+class SavedCallLimits(BaseModel):
+    lowest_likeness: float
+    plausible: float
+    rates: CallRates
+
+
 class ModelAttributes(BaseModel):
     """The attributes of model.zarr.
 
-    Its arrays are `mz`, `centres`, `covariate_centre`, `covariate_spread` and those that steps
-    name. `plugins` gives the package behind each step that is not msxr's own.
+    Its arrays are `mz`, `centres`, `covariate_centre`, `covariate_spread`, `references` and
+    those that steps name. `plugins` gives the package behind each step that is not msxr's.
     """
 
     format: Literal["msxr-model"] = "msxr-model"
@@ -43,6 +50,7 @@ class ModelAttributes(BaseModel):
     mz_range: tuple[float, float]
     lowest_similarity: float
     covariate_limit: float | None = None
+    calls: SavedCallLimits | None = None
     plugins: dict[str, str] = {}
 
 
@@ -66,6 +74,8 @@ class Model:
         The index in `classes` of the class that `score` refers to, if there is one.
     novelty, covariate_range
         What usual spectra and usual covariates are like, to flag those that are not.
+    calls
+        The limits beyond which a spectrum is called uncertain or unknown.
     """
 
     recipe: Recipe
@@ -77,6 +87,7 @@ class Model:
     positive: int | None
     novelty: Novelty
     covariate_range: CovariateRange | None = None
+    calls: CallLimits | None = None
 
     @property
     def classes(self) -> np.ndarray:
@@ -96,6 +107,10 @@ class Model:
         usual = self.covariate_range
         if usual is not None:
             arrays |= {"covariate_centre": usual.centre, "covariate_spread": usual.spread}
+        limits = None
+        if self.calls is not None:
+            arrays["references"] = self.calls.references
+            limits = SavedCallLimits.model_validate(self.calls, from_attributes=True)
         try:
             fitted = {
                 name: encode(getattr(self.pipeline, name), name, arrays)
@@ -116,6 +131,7 @@ class Model:
             mz_range=self.mz_range,
             lowest_similarity=self.novelty.lowest_similarity,
             covariate_limit=usual and usual.limit,
+            calls=limits,
             plugins=self._plugins(),
             **fitted,
         )
@@ -171,6 +187,7 @@ def load_model(path: str | Path) -> Model:
             saved.positive,
             Novelty(arrays["centres"], saved.lowest_similarity),
             usual,
+            saved.calls and CallLimits(arrays["references"], **dict(saved.calls)),
         )
     except (ValidationError, UsageError, KeyError, TypeError) as error:
         raise DataError(

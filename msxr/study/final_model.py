@@ -8,13 +8,19 @@ from msxr.model.novelty import Novelty
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import some_rows
 from msxr.model.ranges import CovariateRange
+from msxr.study.call_limits import set_call_limits
 from msxr.study.study import Study
+from msxr.validation.metrics import HeldOut
 
 _MOST_ROWS = 4000
 
 
 def final_model(
-    study: Study, final: Pipeline, training: xr.Dataset, table: xr.DataArray | None = None
+    study: Study,
+    final: Pipeline,
+    training: xr.Dataset,
+    table: xr.DataArray | None = None,
+    held_out: HeldOut | None = None,
 ) -> Model:
     """`table` holds the covariates of the `training` spectra."""
     design = study.design
@@ -32,4 +38,5 @@ def final_model(
             training["fingerprint"].isel(sample=rows).values, design.codes[design.final][rows]
         ),
         None if table is None else CovariateRange.fit(table.values[rows]),
+        held_out and set_call_limits(study, held_out),
     )
