@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from msxr.report import accuracy_plots, cohort_plots, marker_plots, method_plots
+from msxr.report import accuracy_plots, cohort_plots, method_plots
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
 from msxr.study.findings import Findings
 from msxr.validation.audits import batches, copies, noise, permutation, replicates
 
-TOP_MARKERS = 5
 _SITES_SHOWN = 3
 _AUDITS = {
     copies.CODE: "Distinct spectra and exact copies in each class.",
@@ -24,10 +23,10 @@ _AUDITS = {
 
 
 def accuracy_figures(result: Findings) -> list[Picture]:
-    size = _size(result)
+    size = size_for(result)
     classes = len(result.summary["cohort"]["classes"])
     matrix = size if classes <= 6 else (7.0, min(3.4 + 0.12 * classes, 9))
-    return _present([
+    return present([
         picture(partial(accuracy_plots.roc, result), "ROC curve. The nearer it runs to the top "
                 "left corner, the better the classes separate.", size),
         picture(partial(accuracy_plots.confusion, result), "Confusion matrix. Spectra on the "
@@ -36,29 +35,8 @@ def accuracy_figures(result: Findings) -> list[Picture]:
     ])  # fmt: skip
 
 
-def top_marker_figures(result: Findings, rank: int) -> list[Picture]:
-    size = _size(result)
-    means = partial(marker_plots.marker_means, result, rank=rank)
-    box = partial(marker_plots.marker_box, result, rank=rank)
-    return _present([
-        picture(means, "Class means around the marker (dashed).", size),
-        picture(box, "The marker by class; each subject counts once.", size),
-    ])  # fmt: skip
-
-
-def all_marker_figures(result: Findings) -> list[Picture]:
-    captions = {
-        marker_plots.volcano: "Volcano plot. Numbers are the ranks of the top markers.",
-        marker_plots.marker_roc: "ROC curve of each top marker alone.",
-        marker_plots.marker_auc: "AUC of each marker alone.",
-    }
-    return _present(
-        picture(partial(f, result), text, _size(result)) for f, text in captions.items()
-    )
-
-
 def audit_figures(result: Findings) -> dict[str, Picture | None]:
-    size = (4.4, 2.7) if _size(result) == SMALL else (4.4, 4.4)
+    size = (4.4, 2.7) if size_for(result) == SMALL else (4.4, 4.4)
     return {
         verdict.code: picture(partial(audit, result, verdict.code), _AUDITS[verdict.code], size)
         for verdict in result.audits
@@ -66,7 +44,7 @@ def audit_figures(result: Findings) -> dict[str, Picture | None]:
 
 
 def cohort_figures(result: Findings) -> list[Picture]:
-    size, found = _size(result), []
+    size, found = size_for(result), []
     steps = [result.pipeline.features, *result.pipeline.covariates]
     caution = " The labels chose these covariates, so this flatters."
     flattering = any(step.reads_labels for step in steps)
@@ -78,7 +56,7 @@ def cohort_figures(result: Findings) -> list[Picture]:
         if measure in result.quality and np.nan_to_num(result.quality[measure]).any():
             draw = partial(cohort_plots.quality, result, measure=measure)
             found.append(picture(draw, f"{name}.", size))
-    return _present(found)
+    return present(found)
 
 
 def method_figures(result: Findings) -> list[Picture]:
@@ -92,7 +70,7 @@ def method_figures(result: Findings) -> list[Picture]:
         return [one(partial(draw, rank=n), caption.format(n)) for n in used]
 
     plots = method_plots
-    return _present([
+    return present([
         one(plots.density, "Density of peaks. Its maxima above the threshold are the sites; one "
             "that hardly clears the noise floor may be noise.", FULL),
         *by_rank(plots.pattern_function, "Pattern function of marker {}."),
@@ -109,9 +87,9 @@ def method_figures(result: Findings) -> list[Picture]:
     ])  # fmt: skip
 
 
-def _size(result: Findings) -> tuple[float, float]:
+def size_for(result: Findings) -> tuple[float, float]:
     return SMALL if len(result.summary["cohort"]["classes"]) <= 6 else HALF
 
 
-def _present(pictures: Iterable[Picture | None]) -> list[Picture]:
+def present(pictures: Iterable[Picture | None]) -> list[Picture]:
     return [one for one in pictures if one]

@@ -14,25 +14,23 @@ from msxr.report.accuracy_plots import accuracies, intervals
 from msxr.report.embedding import chart_curves, picture
 from msxr.report.headline import AUDITS, headline, percent
 from msxr.report.marker_plots import SIGNIFICANT
+from msxr.report.marker_section import TOP_MARKERS, marker_section
 from msxr.report.methods import methods
 from msxr.report.text import interval, metric_name
 from msxr.study.findings import Findings
 
-_TABLE_ROWS, _OUTLIER_ROWS = 50, 20
+_OUTLIER_ROWS = 20
 
 
 def run_page(findings: Findings, recipe: Mapping[str, Any]) -> str:
     """One file that needs no other. `recipe` is the recipe as a dictionary."""
-    ranks = range(1, min(figures.TOP_MARKERS, len(findings.markers)) + 1)
     paragraph, references = methods(findings, recipe)
     means, quality = findings.class_means, findings.quality
     return _render(
         "run.html",
-        _overview(findings),
+        _overview(findings) | marker_section(findings),
         description=recipe.get("description", ""),
         accuracy_figures=figures.accuracy_figures(findings),
-        top_figures=[figures.top_marker_figures(findings, rank) for rank in ranks],
-        marker_figures=figures.all_marker_figures(findings),
         audit_figures=figures.audit_figures(findings),
         cohort_figures=figures.cohort_figures(findings),
         method_figures=figures.method_figures(findings),
@@ -70,8 +68,6 @@ def _overview(findings: Findings) -> dict[str, Any]:
     return {
         "summary": findings.summary,
         "headline": headline(findings.summary, _recalls(findings)),
-        "markers": findings.markers.head(_TABLE_ROWS).to_dict("records"),
-        "marker_count": len(findings.markers),
         "grouped": bool((findings.quality["group"] != "").any()),
     }
 
@@ -125,7 +121,7 @@ def _environment() -> Environment:
         "script": Markup((folder / "report.js").read_text("utf-8")),
         "audit_words": AUDITS,
         "significant": SIGNIFICANT,
-        "top": figures.TOP_MARKERS,
+        "top": TOP_MARKERS,
     }
     environment.filters |= {
         "percent": percent,
