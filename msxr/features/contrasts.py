@@ -1,12 +1,12 @@
 """Peak probability contrasts (Tibshirani et al. 2004): sites, split points and their FDR."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
 from msxr.cohort.columns import column, group_codes
@@ -14,16 +14,17 @@ from msxr.cohort.variables import validate
 from msxr.errors import DataError, listing
 from msxr.features.base import Extractor, covariate_table, require_memory
 from msxr.features.clusters import PeakRows, most_clusters, windows
-from msxr.features.common_peaks import Ppm
+from msxr.features.registry import fitted_step
 from msxr.kernels.contrasts import candidate_splits, contrast, false_discovery_rates, shares_above
 from msxr.kernels.permutations import shuffle_by_group
 from msxr.runtime import progress
-from msxr.runtime.parameters import Count, Whole, check_parameters
+from msxr.runtime.citations import TIBSHIRANI_2004
+from msxr.runtime.parameters import Ppm, Repeats, Seed, check_parameters
 
 _NEAR_BEST = 0.9
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("peak probability contrasts", citations=[TIBSHIRANI_2004])
 class PeakContrasts(Extractor):
     """At each cluster of peaks: is the peak taller than the height that best splits the classes?
 
@@ -39,7 +40,7 @@ class PeakContrasts(Extractor):
 
     width_ppm: Ppm = 5000.0
     tolerance_ppm: Ppm | None = None
-    quantiles: Whole = 10
+    quantiles: Annotated[int, Field(ge=0, le=1000)] = 10
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -56,7 +57,7 @@ class PeakContrasts(Extractor):
         return covariate_table(self._heights(cohort), cohort, self.mz_, "height")
 
     def site_table(
-        self, cohort: xr.Dataset, *, permutations: Count = 200, seed: Whole = 0
+        self, cohort: xr.Dataset, *, permutations: Repeats = 200, seed: Seed = 0
     ) -> pd.DataFrame:
         """Every site by m/z: its window, best split, class shares, contrast and FDR in a cohort.
 
