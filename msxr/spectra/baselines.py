@@ -9,8 +9,16 @@ import numpy as np
 import xarray as xr
 
 from msxr.kernels import baselines
+from msxr.runtime.citations import RYAN_1988
 from msxr.runtime.parameters import Positive
-from msxr.spectra.step import Parameters, assign, map_spectra, spectra, step, with_intensity
+from msxr.spectra.step import (
+    Parameters,
+    assign,
+    map_spectra,
+    spectra,
+    spectrum_step,
+    with_intensity,
+)
 from msxr.spectra.widths import Span, Window, peak_width
 
 Method = Literal["snip", "tophat", "loess", "median", "convex_hull", "asls", "airpls", "arpls"]
@@ -22,19 +30,23 @@ _OPTIONS = {
     "span": ("loess",),
     "smoothness": ("asls", "airpls", "arpls"),
 }
+_CITATIONS = [RYAN_1988.when(method="snip")]
 _PPC_SPAN = 1000 / 91360
 # Reach, in peak widths: past the foot of a peak, and for a median past twice its whole base.
-_REACH = {"snip": 4, "tophat": 4, "median": 8}
+# A loess is not robust, so a peak must be a small part of its window.
+_REACH = {"snip": 4, "tophat": 4, "median": 8, "loess": 15}
 
 
 def _reach(cohort: xr.Dataset, parameters: Parameters) -> Parameters:
     method = parameters["method"]
     # Peaks widen with mass, and a window that is too narrow eats the wide ones.
     points = max(round(_REACH[method] * peak_width(cohort, quantile=0.75)), 5)
+    if method == "loess":
+        return {"span": min(max((2 * points + 1) / cohort.sizes["mz"], _PPC_SPAN), 1.0)}
     return {"iterations" if method == "snip" else "half_window": points}
 
 
-@step(options=_OPTIONS, auto=_reach)
+@spectrum_step("baseline estimation", citations=_CITATIONS, options=_OPTIONS, auto=_reach)
 def estimate_baseline(
     cohort: xr.Dataset,
     *,
@@ -42,21 +54,51 @@ def estimate_baseline(
     iterations: Window = 100,
     decreasing: bool = True,
     half_window: Window = 100,
-    span: Span = _PPC_SPAN,
+    span: Span | Literal["auto"] = _PPC_SPAN,
     smoothness: Positive = 1e8,
 ) -> xr.Dataset:
     """Add the variable `baseline`: what `remove_baseline` subtracts with the same arguments.
 
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    method
+        `snip` (Ryan et al. 1988) suits most spectra. It, `tophat` and `convex_hull` stay below the
+        spectrum; the others leave negative values. `median` is a running median, and `loess` fits
+        local parabolas. `asls`, `airpls` and `arpls` are pybaselines' penalised fits.
+    iterations
+        For `snip`: how many points to each side it clips at. Choose a few peak widths, since a
+        smaller number eats into the peaks. `"auto"` measures the width at once, on a few spectra.
+    decreasing
+        For `snip`: clip at the widest distance first, which gives a smoother baseline.
+    half_window
+        For `tophat` and `median`: the points to each side. Choose it like `iterations`.
+    span
+        For `loess`: the share of all points in each fit, which must hold many peak widths. The
+        default is that of Tibshirani et al. (2004), for 91,360 points. `"auto"` widens it where
+        the measured peaks need that.
+    smoothness
+        For the penalised fits: pybaselines' `lam`. Raise it tenfold while the baseline follows
+        the peaks.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with a lazy `baseline`.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> cohort = make_cohort([1, 2, 3, 4, 5], [[1, 2, 9, 4, 5]])
     >>> estimate_baseline(cohort, iterations=2).baseline.values
     array([[1., 2., 3., 4., 5.]], dtype=float32)
     """
-    settings = (method, int(iterations), decreasing, int(half_window), span, smoothness)
+    settings = (method, int(iterations), decreasing, int(half_window), float(span), smoothness)
     return assign(cohort, {"baseline": _baseline(cohort, *settings, subtract=False)})
 
 
-@step(options=_OPTIONS, auto=_reach)
+@spectrum_step("baseline removal", citations=_CITATIONS, options=_OPTIONS, auto=_reach)
 def remove_baseline(
     cohort: xr.Dataset,
     *,
@@ -64,25 +106,47 @@ def remove_baseline(
     iterations: Window = 100,
     decreasing: bool = True,
     half_window: Window = 100,
-    span: Span = _PPC_SPAN,
+    span: Span | Literal["auto"] = _PPC_SPAN,
     smoothness: Positive = 1e8,
 ) -> xr.Dataset:
     """Subtract each spectrum's baseline.
 
-    `snip` (Ryan et al. 1988) clips at distances of up to `iterations` points, widest first if
-    `decreasing`. `tophat` and `median` look `half_window` points to each side. Choose either to be
-    a few peak widths; "auto" measures that width at once, on a few spectra. `loess` fits local
-    parabolas over a share `span` of the points. `convex_hull` has no parameter. `asls`, `airpls`
-    and `arpls` are pybaselines' penalised fits, and `smoothness` is its `lam`.
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    method
+        `snip` (Ryan et al. 1988) suits most spectra. It, `tophat` and `convex_hull` stay below the
+        spectrum; the others leave negative values. `median` is a running median, and `loess` fits
+        local parabolas. `asls`, `airpls` and `arpls` are pybaselines' penalised fits.
+    iterations
+        For `snip`: how many points to each side it clips at. Choose a few peak widths, since a
+        smaller number eats into the peaks. `"auto"` measures the width at once, on a few spectra.
+    decreasing
+        For `snip`: clip at the widest distance first, which gives a smoother baseline.
+    half_window
+        For `tophat` and `median`: the points to each side. Choose it like `iterations`.
+    span
+        For `loess`: the share of all points in each fit, which must hold many peak widths. The
+        default is that of Tibshirani et al. (2004), for 91,360 points. `"auto"` widens it where
+        the measured peaks need that.
+    smoothness
+        For the penalised fits: pybaselines' `lam`. Raise it tenfold while the baseline follows
+        the peaks.
 
-    `snip`, `tophat` and `convex_hull` stay below the spectrum. The others leave negative values.
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with new, lazy intensities.
 
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> cohort = make_cohort([1, 2, 3, 4, 5], [[1, 2, 9, 4, 5]])
     >>> remove_baseline(cohort, iterations=2).intensity.values
     array([[0., 0., 6., 0., 0.]], dtype=float32)
     """
-    settings = (method, int(iterations), decreasing, int(half_window), span, smoothness)
+    settings = (method, int(iterations), decreasing, int(half_window), float(span), smoothness)
     return with_intensity(cohort, _baseline(cohort, *settings, subtract=True))
 
 
