@@ -1,47 +1,45 @@
 """A label that follows the batch, so that a model can learn the day and not the disease."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import stats
 
 from msxr.cohort.columns import column
-from msxr.validation.audits.audit import AuditResult
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Bars
 from msxr.validation.design import Design, Fold
-from msxr.validation.metrics import HeldOut, score
+from msxr.validation.metrics import score
 
 CODE = "batch-confounded"
 _SIGNIFICANT, _STRONG = 0.005, 0.3
 _MOST_FOLDS = 10
 
 
-def audit_batches(
-    cohort: xr.Dataset, design: Design, validate: Callable[[Design], HeldOut]
-) -> AuditResult:
+def _check(context: AuditContext) -> Finding:
     """Test the given batch, or else the date and plate in the files, against the label."""
+    cohort, design = context.spectra, context.design
     candidates = {"batch": column(cohort, "batch")}
     if not candidates["batch"].any():
         dates = np.array([text[:10] for text in column(cohort, "acquired")], object)
         candidates = {"acquisition date": dates, "plate": column(cohort, "plate")}
     if not any(values.any() for values in candidates.values()):
         message = "No batch, date or plate is known. If there were batches, name them with --batch."
-        return AuditResult(CODE, "not-checked", message)
+        return Finding("not-checked", message)
     tested = {
         name: _association(design, values)
         for name, values in candidates.items()
         if len(set(values) - {""}) > 1
     }
     if not tested:
-        return AuditResult(CODE, "passed", f"All spectra share one {' and '.join(candidates)}.")
+        return Finding("passed", f"All spectra share one {' and '.join(candidates)}.")
     name = min(tested, key=lambda name: tested[name][1])
     strength, p, counts = tested[name]
     figures = {"variable": name, "cramers_v": strength, "p": p}
     across = ""
-    if folds := _leave_one_batch_out(design, candidates[name]):
-        held_out = validate(replace(design, folds=folds))
+    folds = _leave_one_batch_out(design, candidates[name])
+    if folds and (held_out := context.validate([replace(design, folds=folds)])[0]):
         metrics = score(design.codes, design.groups, held_out, design.positive)
         figures["leave_one_batch_out"] = metrics["balanced_accuracy"]
         across = (
@@ -56,9 +54,9 @@ def audit_batches(
             f"The label follows the {name} ({found}), so the model may have learned that "
             f"instead.{across} Measure every class in every batch before you trust the markers."
         )
-        return AuditResult(CODE, "raised", message, figures, {"counts": counts})
+        return Finding("raised", message, figures, {"counts": counts})
     message = f"The label does not clearly follow the {name} ({found}).{across}"
-    return AuditResult(CODE, "passed", message, figures, {"counts": counts})
+    return Finding("passed", message, figures, {"counts": counts})
 
 
 def _association(design: Design, batches: np.ndarray) -> tuple[float, float, pd.DataFrame]:
@@ -89,3 +87,23 @@ def _leave_one_batch_out(design: Design, batches: np.ndarray) -> list[Fold]:
             return []
         folds.append(Fold(0, len(folds), np.flatnonzero(train), np.flatnonzero(test)))
     return folds if len(np.unique(design.codes[part >= 0])) == len(design.classes) else []
+
+
+def _chart(finding: Finding) -> Bars:
+    name = finding.figures["variable"].capitalize()
+    return Bars(counts=finding.evidence["counts"], x_label=name, y_label="Subjects")
+
+
+register_audit(
+    Audit(
+        code=CODE,
+        title="Class tied to batch",
+        check=_check,
+        passed="The class does not clearly follow the batch.",
+        doubt="the cause may be the batch",
+        gravity=80,
+        chart=_chart,
+        caption="In a sound design every batch holds the classes in like shares.",
+        place=3,
+    )
+)

@@ -6,9 +6,9 @@ import xarray as xr
 from msxr.classifiers.ridge import Ridge
 from msxr.features.bins import Bins
 from msxr.model.pipeline import predict
-from msxr.validation.audits.audit import AuditResult
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Lines
 from msxr.validation.crossval import gather
-from msxr.validation.design import Design
 from msxr.validation.metrics import score
 
 CODE = "noise-predicts-label"
@@ -17,8 +17,9 @@ _FEWEST_POINTS, _BINS = 10, 200
 _MARGIN = 0.05
 
 
-def audit_noise(raw: xr.Dataset, design: Design) -> AuditResult:
+def _check(context: AuditContext) -> Finding:
     """Classify by the raw intensities below m/z 50, whatever range the recipe uses."""
+    raw, design = context.raw, context.design
     mz = raw["mz"].values
     points = int(np.searchsorted(mz, LIGHTEST_ANALYTE))
     if points < _FEWEST_POINTS or "intensity" not in raw:
@@ -26,7 +27,7 @@ def audit_noise(raw: xr.Dataset, design: Design) -> AuditResult:
             f"The spectra hold no profile below m/z {LIGHTEST_ANALYTE:g}, where there can be no "
             "analyte. Blank spots measured beside each class would serve the same end."
         )
-        return AuditResult(CODE, "not-checked", message)
+        return Finding("not-checked", message)
     # Bins of equally many points: on a time-of-flight axis the lowest masses hold most of them.
     region = raw[["intensity"]].isel(mz=slice(points)).assign_coords(mz=np.arange(points) * 1.0)
     table = Bins(width_da=max(1.0, points / _BINS)).fit_transform(region)
@@ -50,5 +51,25 @@ def audit_noise(raw: xr.Dataset, design: Design) -> AuditResult:
             f"{found} The classes were measured differently, and any marker may reflect that. "
             "Measure them again, in random order."
         )
-        return AuditResult(CODE, "raised", message, figures, evidence)
-    return AuditResult(CODE, "passed", f"{found} That could be chance.", figures, evidence)
+        return Finding("raised", message, figures, evidence)
+    return Finding("passed", f"{found} That could be chance.", figures, evidence)
+
+
+def _chart(finding: Finding) -> Lines:
+    curves = finding.evidence["means"].to_pandas().T
+    return Lines(curves=curves, x_label="m/z", y_label="Mean raw intensity")
+
+
+register_audit(
+    Audit(
+        code=CODE,
+        title="Class tied to background noise",
+        check=_check,
+        passed="Noise alone does not clearly give the class.",
+        doubt="the cause may be how they were measured, since noise alone tells them apart",
+        gravity=90,
+        chart=_chart,
+        caption="No analyte is this light, so the classes' lines should coincide.",
+        place=4,
+    )
+)

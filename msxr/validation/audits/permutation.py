@@ -1,62 +1,93 @@
 """A p value for the whole pipeline, from running it on shuffled labels."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from msxr.errors import DataError
 from msxr.kernels.permutations import shuffle_by_group
-from msxr.recipes.settings import Validation
-from msxr.runtime import progress
-from msxr.validation.audits.audit import AuditResult
-from msxr.validation.design import Design, draw_folds
-from msxr.validation.metrics import HeldOut, balanced_accuracy
+from msxr.runtime.advice import option
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Histogram
+from msxr.validation.design import Design
+from msxr.validation.metrics import balanced_accuracy
 
 CODE = "chance-not-excluded"
+_LEVEL = 0.05
+_FEWEST = 19
+# Each shuffle holds a label and its predictions for every spectrum.
+_LABELS_AT_ONCE = 4_000_000
 
 
-def audit_permutations(
-    design: Design, held_out: HeldOut, settings: Validation, validate: Callable[[Design], HeldOut]
-) -> AuditResult:
-    """Each shuffle gets one repeat of the folds, and is set against the run's first repeat."""
-    if not settings.permutations:
-        return AuditResult(
-            CODE, "not-checked", "For a p value of the whole pipeline, add --permutations 99."
-        )
-    observed = balanced_accuracy(design.codes, replace(held_out, codes=held_out.codes[:1]))
-    rng, null = np.random.default_rng([settings.seed, 1]), []
-    with progress.task("Permuting labels", settings.permutations) as advance:
-        for _ in range(settings.permutations):
-            shuffled = _shuffled(design, settings, rng)
-            try:
-                null.append(balanced_accuracy(shuffled.codes, validate(shuffled)))
-            except DataError:
-                # No marker was found under these labels, and a model without one can only guess.
-                null.append(1 / len(design.classes))
-            advance(1)
-    p = (1 + sum(value >= observed - 1e-12 for value in null)) / (1 + len(null))
-    figures = {"p": p, "permutations": len(null), "observed": observed, "null_mean": np.mean(null)}
+def _check(context: AuditContext) -> Finding:
+    """Each shuffle keeps the folds of the run's first repeat, and is set against that repeat."""
+    more = option("permutations", 99)
+    if not context.settings.permutations:
+        return Finding("not-checked", f"For a p value of the whole pipeline, add {more}.")
+    first_repeat = replace(context.held_out, codes=context.held_out.codes[:1])
+    observed, null = balanced_accuracy(context.design.codes, first_repeat), _null(context)
+    p = (1 + (null >= observed - 1e-12).sum()) / (1 + len(null))
+    figures = {"p": p, "permutations": len(null), "observed": observed, "null_mean": null.mean()}
     found = (
         f"With labels shuffled among subjects {len(null)} times, balanced accuracy averages "
-        f"{np.mean(null):.3f}, against {observed:.3f} with the true ones: p = {p:.3g}."
+        f"{null.mean():.3f}, against {observed:.3f} with the true ones: p = {p:.3g}."
     )
-    if p <= 0.05:
-        return AuditResult(CODE, "passed", found, figures, {"null": np.array(null)})
-    advice = (
-        "It takes at least 19 permutations to reach 0.05; ask for more."
-        if len(null) < 19
-        else "Chance could give this result. Do not rely on the markers."
-    )
-    return AuditResult(CODE, "raised", f"{found} {advice}", figures, {"null": np.array(null)})
+    if len(null) < _FEWEST:
+        message = f"{found} It takes at least {_FEWEST} permutations to reach {_LEVEL}; use {more}."
+        return Finding("not-checked", message, figures, {"null": null})
+    if p <= _LEVEL:
+        return Finding("passed", found, figures, {"null": null})
+    message = f"{found} Chance could give this result. Do not rely on the markers."
+    return Finding("raised", message, figures, {"null": null})
 
 
-def _shuffled(design: Design, settings: Validation, rng: np.random.Generator) -> Design:
-    if settings.split is None:
-        codes = shuffle_by_group(design.codes, design.groups, rng)
-        folds = draw_folds(codes, design.groups, replace(settings, repeats=1))
-        return replace(design, codes=codes, folds=folds)
+def _null(context: AuditContext) -> np.ndarray:
+    design, wanted = context.design.first_repeat(), context.settings.permutations
+    rng = np.random.default_rng([context.settings.seed, 1])
+    at_once, null = max(1, _LABELS_AT_ONCE // len(design.codes)), []
+    for done in range(0, wanted, at_once):
+        designs = [_shuffled(design, rng) for _ in range(min(at_once, wanted - done))]
+        for shuffled, held_out in zip(designs, context.validate(designs), strict=True):
+            # Where no marker was found under these labels, the model can only guess.
+            guess = 1 / len(design.classes)
+            null.append(balanced_accuracy(shuffled.codes, held_out) if held_out else guess)
+    return np.array(null)
+
+
+def _shuffled(design: Design, rng: np.random.Generator) -> Design:
+    """Shuffle within each test set, and within what is never tested.
+
+    The folds stay stratified, so the test is exact, and all shuffles share their covariates.
+    """
+    part = np.full(len(design.codes), -1)
+    for number, fold in enumerate(design.folds):
+        part[fold.test] = number
     codes = design.codes.copy()
-    for rows in (design.folds[0].train, design.folds[0].test):
+    for number in np.unique(part):
+        rows = part == number
         codes[rows] = shuffle_by_group(codes[rows], design.groups[rows], rng)
     return replace(design, codes=codes)
+
+
+def _chart(finding: Finding) -> Histogram:
+    return Histogram(
+        values=finding.evidence["null"],
+        mark=finding.figures["observed"],
+        mark_label="true labels",
+        x_label="Balanced accuracy",
+        y_label="Shuffles",
+        percent=True,
+    )
+
+
+register_audit(
+    Audit(
+        code=CODE,
+        title="Comparison with shuffled labels",
+        check=_check,
+        passed="Shuffled labels do clearly worse.",
+        means_chance=True,
+        chart=_chart,
+        caption="The true labels should do better than nearly every shuffle.",
+        place=5,
+    )
+)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from msxr.cohort.columns import column
-from msxr.validation.audits.audit import AuditResult
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Histogram
 
 CODE = "ungrouped-replicates"
 _TWIN_RATIO, _TWIN_SHARE = 0.5, 0.25
@@ -14,11 +14,12 @@ _FEWEST, _YARDSTICK = 8, 10
 _PROBES = 200
 
 
-def audit_replicates(cohort: xr.Dataset, originals: np.ndarray) -> AuditResult:
+def _check(context: AuditContext) -> Finding:
     """Look for spectra of one spot, and for spectra far closer to one other than to the rest."""
+    cohort, originals = context.spectra, context.originals
     grouped = column(cohort, "group") != ""
     if grouped.mean() > 0.5:
-        return AuditResult(CODE, "passed", "Groups were given, and each stayed within one fold.")
+        return Finding("passed", "Groups were given, and each stayed within one fold.")
     distinct = (originals == np.arange(len(originals))) & ~cohort["qc_flat"].values & ~grouped
     names = ("label", "batch", "plate", "spot", "acquired")
     known = pd.DataFrame({name: column(cohort, name) for name in names})[distinct]
@@ -47,12 +48,12 @@ def audit_replicates(cohort: xr.Dataset, originals: np.ndarray) -> AuditResult:
             "has met its test subjects and the accuracy is too high. Name the sheet's column of "
             "subjects with --group."
         )
-        return AuditResult(CODE, "raised", message, figures, evidence)
+        return Finding("raised", message, figures, evidence)
     if not len(ratios):
         message = "Too few spectra to look for replicates. If there are any, use --group."
-        return AuditResult(CODE, "not-checked", message)
+        return Finding("not-checked", message)
     message = "No groups were given, and the spectra show no sign of replicates."
-    return AuditResult(CODE, "passed", message, figures, evidence)
+    return Finding("passed", message, figures, evidence)
 
 
 def _neighbour_ratios(fingerprints: np.ndarray) -> np.ndarray:
@@ -67,3 +68,28 @@ def _neighbour_ratios(fingerprints: np.ndarray) -> np.ndarray:
     rank = min(_YARDSTICK, len(x) // 2 + 1) - 1
     squares.partition((0, rank), axis=1)
     return np.sqrt(np.maximum(squares[:, 0], 1e-6) / np.maximum(squares[:, rank], 1e-6))
+
+
+def _chart(finding: Finding) -> Histogram:
+    return Histogram(
+        values=finding.evidence["ratios"],
+        mark=finding.evidence["threshold"],
+        mark_label="near twins lie left of this",
+        x_label="Distance to the nearest spectrum,\nrelative to the tenth nearest",
+        y_label="Spectra",
+    )
+
+
+register_audit(
+    Audit(
+        code=CODE,
+        title="Undeclared replicates",
+        check=_check,
+        passed="No sign that replicates inflate the accuracy.",
+        doubt="the accuracy is probably too high, since replicates seem not to be declared",
+        gravity=40,
+        chart=_chart,
+        caption="Spectra of different subjects lie toward the right.",
+        place=2,
+    )
+)
