@@ -1,7 +1,10 @@
 """What surrounds every command: progress, notices, the scheduler, and errors as exit codes."""
 
+import errno
+import io
 import json
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -14,12 +17,19 @@ from msxr.errors import MsxrError, MsxrWarning, UsageError
 from msxr.runtime import progress
 from msxr.runtime.advice import on_command_line
 
+_PAGING_FILE_TOO_SMALL = 1455  # Windows' way to say it
+_OUT_OF_MEMORY = (
+    "Error: The computer ran out of memory. Close other programs, or try fewer --workers, a "
+    "narrower m/z range, or smaller numbers in the recipe."
+)
+
 
 @contextmanager
 def running(
     *, quiet: bool = False, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[None]:
     """Run a command's body. A user's mistake ends in one message and an exit code."""
+    _print_any_text()
     try:
         with ExitStack() as stack:
             stack.enter_context(on_command_line())
@@ -37,7 +47,11 @@ def running(
         _fail(f"Error: {error}", 2 if isinstance(error, UsageError) else 1)
     except BrokenPipeError:
         raise
+    except MemoryError:
+        _fail(_OUT_OF_MEMORY, 1)
     except OSError as error:
+        if error.errno == errno.ENOMEM or getattr(error, "winerror", 0) == _PAGING_FILE_TOO_SMALL:
+            _fail(_OUT_OF_MEMORY, 1)
         place = f"{error.filename}: " if error.filename else ""
         _fail(f"Error: {place}{error.strerror or error}. Check the path, rights and free space.", 1)
     except KeyboardInterrupt:
@@ -46,6 +60,17 @@ def running(
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def _print_any_text() -> None:
+    """Windows gives a pipe or a file a code page, which lacks most letters. Use UTF-8 there.
+
+    A terminal's encoding stays, as does one that the user chose; what it lacks is escaped.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            settled = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if settled else "utf-8", errors="backslashreplace")
 
 
 def _fail(message: str, code: int) -> None:
