@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,8 +18,9 @@ from msxr.cohort.history import history
 from msxr.cohort.variables import require_peaks, validate
 from msxr.errors import DataError, UsageError, listing, suggestion
 from msxr.io.export.mzml import SIGNATURE, write_mzml
-from msxr.io.export.tables import inert, write_csv
+from msxr.io.export.tables import encoding_for, inert, write_csv
 from msxr.runtime import progress
+from msxr.runtime.advice import either
 from msxr.runtime.blocks import compute, each_block, workers
 from msxr.runtime.outputs import Location, Recogniser, check_output, marked, staged
 from msxr.runtime.plain import plain
@@ -49,9 +51,18 @@ def export(
 ) -> None:
     """Write a cohort in the format that the path's ending names.
 
-    `.mzML` takes spectra or peaks, `.csv` those or covariates, `.parquet` covariates, and `.nc`
-    (netCDF) the whole cohort. Without `what`, the first of these that the cohort holds is written.
-    Covariates come as a DataArray, or as the variable `covariates`.
+    Parameters
+    ----------
+    cohort
+        A cohort, or covariates as a DataArray along `sample` and `feature`.
+    path
+        The file to write. `.mzML` takes spectra or peaks, `.csv` those or covariates, `.parquet`
+        covariates, and `.nc` (netCDF) the whole cohort.
+    what
+        "spectra", "peaks" or "covariates". The default is the first of these that the cohort
+        holds and the format takes.
+    force
+        Replace a file that msxr exported.
     """
     ending = check_export(path, what=what, force=force)
     data = cohort.to_dataset(name="covariates") if isinstance(cohort, xr.DataArray) else cohort
@@ -105,7 +116,8 @@ def _choose(data: xr.Dataset, ending: str, what: Any) -> Any:
     if what == "spectra" and "intensity" not in data:
         raise DataError("The cohort holds no profile spectra. Export its peaks or covariates.")
     if what == "covariates" and "covariates" not in data:
-        raise UsageError("The cohort holds no covariates. Make them with --model or --recipe.")
+        means = either("--model or --recipe", "msxr.extract_covariates")
+        raise UsageError(f"The cohort holds no covariates. Make them with {means}.")
     return what
 
 
@@ -126,7 +138,7 @@ def _recogniser(ending: str) -> Recogniser:
 
 def _is_our_csv(path: Path) -> bool:
     with path.open("rb") as file:
-        return bool(_OUR_HEADER.fullmatch(file.readline(2**28)))
+        return bool(_OUR_HEADER.fullmatch(file.readline(2**28).removeprefix(BOM_UTF8)))
 
 
 def _is_our_parquet(path: Path) -> bool:
@@ -175,7 +187,7 @@ def _peak_lists(data: xr.Dataset) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def _peaks_csv(data: xr.Dataset, path: Path) -> None:
     ids, labels = column(data, "sample"), column(data, "label")
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding=encoding_for([*ids, *labels]), newline="") as file:
         for rows, (mz, height, snr) in _blocks(data, "peak_mz", "peak_height", "peak_snr"):
             used = ~np.isnan(mz)
             owner = np.nonzero(used)[0] + rows.start
@@ -194,7 +206,7 @@ def _wide_csv(data: xr.Dataset, name: str, leading: list[str], rest: list[Any], 
     from pyarrow.compute import binary_join
 
     texts = np.column_stack([column(data, heading) for heading in leading])
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding=encoding_for([*texts.ravel(), *rest]), newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*leading, *map(inert, rest)])
         for rows, (block,) in _blocks(data, name):

@@ -31,6 +31,14 @@ URI="https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo"/>
 <run id="cohort" defaultInstrumentConfigurationRef="instrument">
 <spectrumList count="{count}" defaultDataProcessingRef="export">
 """
+_MZ = (
+    '<cvParam cvRef="MS" accession="MS:1000514" name="m/z array" value="" '
+    'unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"/>'
+)
+_INTENSITY = (
+    '<cvParam cvRef="MS" accession="MS:1000515" name="intensity array" value="" '
+    'unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"/>'
+)
 _TAIL = "</spectrumList>\n</run>\n</mzML>\n"
 
 
@@ -55,16 +63,16 @@ def write_mzml(
         count=len(ids),
     )
     axis, masses = None, ""
-    with path.open("w", encoding="utf-8") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         file.write(head)
         for index, (name, (mz, intensity)) in enumerate(zip(ids, spectra, strict=True)):
             if mz is not axis:
-                axis, masses = mz, _array(mz.astype("<f8"), _term(1000514, "m/z array"))
+                axis, masses = mz, _array(mz.astype("<f8"), _MZ)
             file.write(
                 f'<spectrum index="{index}" id="index={index}" defaultArrayLength="{len(mz)}">\n'
                 f"{kind}{_term(1000796, 'spectrum title', name)}\n"
                 f'<binaryDataArrayList count="2">\n{masses}'
-                f"{_array(intensity.astype('<f4'), _term(1000515, 'intensity array'))}"
+                f"{_array(intensity.astype('<f4'), _INTENSITY)}"
                 "</binaryDataArrayList>\n</spectrum>\n"
             )
         file.write(_TAIL)

@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,22 @@ def test_mzml_reads_back(cohort, tmp_path):
             np.testing.assert_array_equal(again[name], expected[name])
 
 
+def test_mzml_arrays_have_units(cohort, tmp_path):
+    msxr.export(cohort.isel(sample=[1]), tmp_path / "a.mzML")
+    terms = ElementTree.parse(tmp_path / "a.mzML").iterfind(".//*[@unitAccession]")
+    units = {term.get("name"): term.get("unitAccession") for term in terms}
+    assert units == {"m/z array": "MS:1000040", "intensity array": "MS:1000131"}
+
+
+@pytest.mark.parametrize("what", ["spectra", "peaks"])
+def test_excel_is_told_once_that_a_csv_is_unicode(cohort, tmp_path, what):
+    for force in (False, True):
+        msxr.export(cohort, tmp_path / "a.csv", what=what, force=force)
+    text = (tmp_path / "a.csv").read_text(encoding="utf-8")
+    assert text.startswith("\ufeffsample,")
+    assert text.count("\ufeff") == 1
+
+
 @pytest.mark.parametrize("what", ["spectra", "peaks"])
 def test_maldiquantforeign_reads_the_mzml_back_equal(cohort, tmp_path, what):
     probe = ["Rscript", "-e", "quit(status = !nzchar(system.file(package = 'MALDIquantForeign')))"]
@@ -100,7 +117,7 @@ def test_maldiquantforeign_reads_the_mzml_back_equal(cohort, tmp_path, what):
 def test_force_replaces_only_an_export(cohort, covariates, tmp_path, name):
     data, path = covariates if name == "a.parquet" else cohort, tmp_path / name
     msxr.export(data, path)
-    with pytest.raises(UsageError, match="--force"):
+    with pytest.raises(UsageError, match="force=True"):
         msxr.export(data, path)
     msxr.export(data, path, force=True)
     path.write_bytes(b"sample,label,group,batch,age\r\n")

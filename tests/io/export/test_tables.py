@@ -3,6 +3,7 @@ import csv
 import pandas as pd
 
 from msxr.io.export.tables import write_csv
+from msxr.runtime.outputs import marked
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
@@ -13,3 +14,12 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
     assert header == ["'=id", "score"]
     assert [row[0] for row in rows] == [f"'{cell}" for cell in cells[:6]] + cells[6:]
     assert {row[1] for row in rows} == {"-1.5"}
+
+
+def test_excel_and_pandas_both_read_any_label(tmp_path):
+    path = tmp_path / "table.csv"
+    for labels, start in ((["+", "-"], b"label"), (["β-thal", "contrôle"], b"\xef\xbb\xbflabel")):
+        write_csv(pd.DataFrame({"label": labels}), path)
+        assert path.read_bytes().startswith(start)
+        assert pd.read_csv(path)["label"].tolist() == labels
+        assert marked(b"label")(path)
