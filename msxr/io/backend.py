@@ -1,6 +1,6 @@
 """`xarray.open_dataset(path, engine="msxr")`. xarray imports this module for all its users."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,16 @@ class CohortBackend(BackendEntrypoint):
         label: str | None = None,
         group: str | None = None,
         batch: str | None = None,
+        key: str | None = None,
+        worksheet: str | None = None,
+        no_value: str | Sequence[str] | None = None,
         mz_range: tuple[float | None, float | None] | None = None,
         skip_bad: bool = False,
+        columns: tuple[str | int, str | int] | None = None,
+        centroided: bool | None = None,
+        decimal: str | None = None,
     ) -> xr.Dataset:
+        """The options are those of `msxr.open_cohort`."""
         from msxr.io.ingest.opening import open_cohort
 
         cohort = open_cohort(
@@ -32,9 +39,22 @@ class CohortBackend(BackendEntrypoint):
             label=label,
             group=group,
             batch=batch,
+            key=key,
+            worksheet=worksheet,
+            no_value=no_value,
             mz_range=mz_range,
             skip_bad=skip_bad,
+            columns=columns,
+            centroided=centroided,
+            decimal=decimal,
         ).drop_vars(drop_variables or [], errors="ignore")
+        loaded = {
+            name: _Column(coordinate.dims, coordinate.values, coordinate.attrs, fastpath=True)
+            for name, coordinate in cohort.coords.items()
+            if name not in cohort.indexes and not coordinate.chunks
+        }
+        # `assign_coords` would turn them into plain variables.
+        cohort = cohort.drop_vars(loaded).assign(loaded).set_coords(loaded)
         # A backend hands over arrays that load on indexing; xarray adds dask if asked to.
         for variable in cohort.variables.values():
             if variable.chunks:
@@ -42,6 +62,15 @@ class CohortBackend(BackendEntrypoint):
                 variable.encoding["preferred_chunks"] = dict(zip(variable.dims, sizes, strict=True))
                 variable.data = indexing.LazilyIndexedArray(_Rows(variable.data))
         return cohort
+
+
+class _Column(xr.Variable):
+    """A coordinate that stays in memory under `chunks=`, since `groupby` refuses a lazy one."""
+
+    __slots__ = ()
+
+    def chunk(self, *args: Any, **kwargs: Any) -> Any:
+        return xr.Variable(self.dims, self.values, self.attrs, fastpath=True)
 
 
 class _Rows(BackendArray):

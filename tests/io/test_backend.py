@@ -18,6 +18,14 @@ def test_a_store_opens_lazily(store, chunks):
         xr.testing.assert_identical(opened.isel(picked), expected.isel(picked))
 
 
+@pytest.mark.parametrize("chunks", [None, {}, {"sample": 20}])
+def test_grouping_by_label(store, chunks):
+    means = xr.open_dataset(store, engine="msxr", chunks=chunks).groupby("label").mean()
+    cohort = msxr.open_cohort(store)
+    cases = cohort["intensity"].values[cohort["label"].values == "case"]
+    np.testing.assert_allclose(means["intensity"].sel(label="case"), cases.mean(axis=0), rtol=1e-6)
+
+
 def test_raw_files(tmp_path, write_spectra):
     values = write_spectra(tmp_path, ["a/1.csv", "b/2.csv"])
     opened = xr.open_dataset(tmp_path, engine="msxr", drop_variables="source")

@@ -1,39 +1,41 @@
 """Zarr v3 arrays, chunked along their first axis, read and written without zarr's event loop.
 
 Going straight to the codecs saves copies, and makes a missing chunk an error where zarr would
-return the fill value.
+return the fill value. It also lets a chunk be held to the checksum that the store lists for it.
 """
 
-import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import Any, Literal
 
 import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, blosc
 
-from msxr.errors import DataError, UsageError
+from msxr.io.store.places import METADATA, DamageError, fetch, is_url
 
-METADATA = "zarr.json"
+__all__ = ["METADATA", "Array", "DamageError", "is_array_name", "is_url", "pack", "unpack"]
+
+# How a chunk was found: with the checksum that is listed for it; in a store that lists none;
+# written by another program; or left out, as zarr does with one that holds only the fill value.
+Origin = Literal["listed", "unlisted", "rewritten", "absent"]
+
+MIXED = "belongs to another version of this output, as after a copy that was interrupted"
 _LEVEL, _BLOSC_BLOCK = 5, 2**18
 # Linux caches a larger write in huge pages, which a virtual machine may first have to get back from
 # its host. That can add a fifth to the standard steps' time.
 _WRITE_BYTES = 2**18
+# Version 2 applies crc32c twice, so that its chunks cannot pass for those of version 1. The
+# checksum of any bytes that end in their own checksum is this constant.
+_SECOND_CHECKSUM = (0x48674BC7).to_bytes(4, "little")
+# A Blosc frame names its own compressor, and readers follow that. msxr writes LZ4, and version 2
+# asks other writers for BloscLZ: so an edit through zarr is told from a chunk of another store.
+_LZ4_FORMAT = 1
 
 # Dask does the threading, and Blosc's own threads would make the bytes vary from run to run.
 blosc.use_threads = False
-
-
-class DamageError(DataError):
-    """One file of a store is missing or is not what was written. The message says which."""
-
-
-def is_url(source: object) -> bool:
-    return isinstance(source, str) and "://" in source
 
 
 def pack(values: np.ndarray) -> tuple[bytes, bytes]:
@@ -46,7 +48,7 @@ def pack(values: np.ndarray) -> tuple[bytes, bytes]:
     return body, google_crc32c.value(body).to_bytes(4, "little")
 
 
-def unpack(chunk: bytes, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def unpack(chunk: bytes | memoryview, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     body = np.frombuffer(chunk, np.uint8)[:-4]
     if len(body) < 16 or google_crc32c.value(body) != int.from_bytes(chunk[-4:], "little"):
         raise DamageError("fails its checksum")
@@ -63,31 +65,9 @@ def unpack(chunk: bytes, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return values
 
 
-def fetch(root: str, key: str) -> bytes:
-    """One file of a store, from a folder or an fsspec URL."""
-    if not is_url(root):
-        return Path(root, key).read_bytes()
-    from fsspec.core import url_to_fs
-
-    try:
-        system, path = url_to_fs(root)
-    except (ImportError, ValueError) as error:
-        raise UsageError(
-            f"{root}: this kind of address cannot be opened ({error}). "
-            "For http, in the msxr clone: pip install '.[http]'"
-        ) from error
-    try:
-        name = quote(key) if root.startswith("http") else key
-        return system.cat_file(f"{path.rstrip('/')}/{name}")
-    except FileNotFoundError:
-        raise
-    except Exception as error:  # each file system has errors of its own
-        raise DataError(f"{root}: cannot fetch {key} ({error}). Check the address.") from error
-
-
 @dataclass(frozen=True)
-class Array:
-    """What Zarr's metadata says of one array. A chunk can be wider than the array."""
+class Blocks:
+    """An array that is read a block of rows at a time. `name` is that of its folder."""
 
     name: str
     dims: tuple[str, ...]
@@ -96,8 +76,41 @@ class Array:
     dtype: np.dtype
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def blocks(self) -> int:
+        if not self.shape:
+            return 1
+        return 0 if 0 in self.shape else -(-self.shape[0] // self.chunk[0])
+
+    def rows(self, block: int) -> slice:
+        return slice(block * self.chunk[0], min((block + 1) * self.chunk[0], self.shape[0]))
+
+    def read(self, root: str, block: int) -> tuple[np.ndarray, Origin]:
+        raise NotImplementedError
+
+    def read_all(self, root: str) -> np.ndarray:
+        parts = [self.read(root, block)[0] for block in range(self.blocks)]
+        if not parts:
+            return np.empty(self.shape, self.dtype)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+@dataclass(frozen=True)
+class Array(Blocks):
+    """An array as msxr lays it out. A chunk can be wider than the array.
+
+    `checksums` has one for each chunk, and is None in version 1. There, `may_lack_chunks` says
+    that zarr has written to the store.
+    """
+
+    checksums: tuple[int, ...] | None = field(default=(), repr=False)
+    may_lack_chunks: bool = False
+
     @classmethod
-    def parse(cls, name: str, metadata: Mapping[str, Any]) -> "Array":
+    def parse(
+        cls, name: str, metadata: Mapping[str, Any], checksums: tuple[int, ...] | None
+    ) -> "Array":
+        """Raises ValueError, KeyError or TypeError for any other layout."""
         kind = metadata["data_type"]
         array = cls(
             name,
@@ -106,11 +119,11 @@ class Array:
             tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
             np.dtype(object if kind == "string" else kind),
             dict(metadata.get("attributes", {})),
+            checksums,
         )
-        codecs = [codec["name"] for codec in metadata["codecs"]]
         if (
             not is_array_name(name)
-            or codecs != [codec["name"] for codec in array.metadata()["codecs"]]
+            or _encoding(metadata) != _encoding(array.metadata())
             or not len(array.dims) == len(array.shape) == len(array.chunk)
             or not all(type(size) is int and size >= 0 for size in array.shape + array.chunk)
             or 0 in array.chunk
@@ -120,10 +133,10 @@ class Array:
         return array
 
     def metadata(self) -> dict[str, Any]:
-        text = self.dtype.hasobject
+        text, version_1 = self.dtype.hasobject, self.checksums is None
         compression = {
             "typesize": 1 if text else self.dtype.itemsize,
-            "cname": "lz4",
+            "cname": "lz4" if version_1 else "blosclz",
             "clevel": _LEVEL,
             "shuffle": "shuffle",
             "blocksize": _BLOSC_BLOCK,
@@ -142,7 +155,7 @@ class Array:
                 if text
                 else {"name": "bytes", "configuration": {"endian": "little"}},
                 {"name": "blosc", "configuration": compression},
-                {"name": "crc32c"},
+                *[{"name": "crc32c"}] * (1 if version_1 else 2),
             ],
             "attributes": dict(self.attrs),
         }
@@ -151,41 +164,61 @@ class Array:
     def _fill(self) -> Any:
         return {"f": np.nan, "O": "", "b": False}.get(self.dtype.kind, 0)
 
-    @property
-    def blocks(self) -> int:
-        if not self.shape:
-            return 1
-        return 0 if 0 in self.shape else -(-self.shape[0] // self.chunk[0])
-
-    def rows(self, block: int) -> slice:
-        return slice(block * self.chunk[0], min((block + 1) * self.chunk[0], self.shape[0]))
-
     def key(self, block: int) -> str:
         position = [block, *[0] * len(self.shape)][: len(self.shape)]
         return ".".join([f"{self.name}/c", *map(str, position)])
 
-    def read(self, root: str, block: int) -> np.ndarray:
+    def read(self, root: str, block: int) -> tuple[np.ndarray, Origin]:
         try:
-            values = unpack(fetch(root, self.key(block)), self.chunk, self.dtype)
-        except FileNotFoundError:
-            raise DamageError(f"{self.key(block)} is missing") from None
+            try:
+                values, origin = self._read(root, block)
+            except DamageError:
+                if not is_url(root):
+                    raise
+                values, origin = self._read(root, block)  # it may have been harmed on the way
         except OSError as error:
             raise DamageError(f"{self.key(block)} cannot be read ({error.strerror})") from None
         except DamageError as error:
             raise DamageError(f"{self.key(block)} {error}") from None
         if not self.shape:
-            return values
+            return values, origin
         rows = self.rows(block)
         used = (slice(rows.stop - rows.start), *map(slice, self.shape[1:]))
-        return np.ascontiguousarray(values[used])
+        return np.ascontiguousarray(values[used]), origin
 
-    def read_all(self, root: str) -> np.ndarray:
-        parts = [self.read(root, block) for block in range(self.blocks)]
-        if not parts:
-            return np.empty(self.shape, self.dtype)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def _read(self, root: str, block: int) -> tuple[np.ndarray, Origin]:
+        try:
+            chunk = fetch(root, self.key(block))
+        except FileNotFoundError:
+            return self._absent(block), "absent"
+        # Blosc's header holds the length of its frame, and the checksums follow that.
+        frame = int.from_bytes(chunk[12:16], "little")
+        version_2 = len(chunk) == frame + 8 and chunk.endswith(_SECOND_CHECKSUM)
+        values = unpack(memoryview(chunk)[:-4] if version_2 else chunk, self.chunk, self.dtype)
+        if version_2 != (self.checksums is not None):
+            raise DamageError(MIXED)
+        if self.checksums is None:
+            return values, "unlisted"
+        if chunk[2] >> 5 != _LZ4_FORMAT:
+            return values, "rewritten"
+        if int.from_bytes(chunk[-8:-4], "little") not in self.checksums[block : block + 1]:
+            raise DamageError(MIXED)
+        return values, "listed"
 
-    def write(self, root: Path, block: int, values: np.ndarray) -> None:
+    def _absent(self, block: int) -> np.ndarray:
+        """The fill value, if that is all that the chunk held or if zarr added these rows."""
+        values = np.full(self.chunk, self._fill, self.dtype)
+        if self.checksums is None:
+            harmless = self.may_lack_chunks
+        else:
+            blank = int.from_bytes(pack(values)[1], "little")
+            harmless = block >= len(self.checksums) or self.checksums[block] == blank
+        if not harmless:
+            raise DamageError("is missing")
+        return values
+
+    def write(self, root: Path, block: int, values: np.ndarray) -> int:
+        """Returns the chunk's checksum."""
         if values.shape != self.chunk:
             padded = np.full(self.chunk, self._fill, self.dtype)
             padded[tuple(map(slice, values.shape))] = values
@@ -196,7 +229,19 @@ class Array:
         with os.fdopen(os.open(root / self.key(block), flags, 0o666), "wb") as file:
             for start in range(0, len(body), _WRITE_BYTES):
                 file.write(body[start : start + _WRITE_BYTES])
-            file.write(checksum)
+            file.write(checksum + _SECOND_CHECKSUM)
+        return int.from_bytes(checksum, "little")
+
+
+def _encoding(metadata: Mapping[str, Any]) -> list[Any]:
+    """What decides where a chunk lies, and how it is read."""
+    codecs = metadata["codecs"]
+    settings = [codec.get("configuration", {}) for codec in codecs]
+    return [
+        metadata["chunk_key_encoding"],
+        [codec["name"] for codec in codecs],
+        [setting.get("endian") or setting.get("cname") for setting in settings],
+    ]
 
 
 def is_array_name(name: object) -> bool:
@@ -215,48 +260,4 @@ def write_whole(
     chunk = tuple(max(size, 1) for size in values.shape)
     array = Array(name, dims, values.shape, chunk, values.dtype, attrs)
     (root / name).mkdir()
-    if array.blocks:
-        array.write(root, 0, values)
-    return array
-
-
-def write_group(root: Path, attrs: Mapping[str, Any], arrays: list[Array]) -> None:
-    """Describe the arrays, each in its folder and all together in the group's metadata."""
-    members = {array.name: array.metadata() for array in sorted(arrays, key=lambda a: a.name)}
-    for name, metadata in members.items():
-        (root / name / METADATA).write_text(json.dumps(metadata))
-    group = {
-        "zarr_format": 3,
-        "node_type": "group",
-        "attributes": attrs,
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members},
-    }
-    (root / METADATA).write_text(json.dumps(group))
-
-
-def read_attrs(root: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A group's attributes, and its whole metadata to give to `read_arrays`."""
-    try:
-        group = json.loads(fetch(root, METADATA))
-        return dict(group.get("attributes", {})), group
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        raise DataError(
-            f"{root} has no {METADATA}: msxr did not write it, or it is damaged. Check the path."
-        ) from None
-    except (DataError, UsageError):
-        raise
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise DataError(
-            f"{root}: {METADATA} is damaged ({error}). Restore it from a copy, or write it again."
-        ) from error
-
-
-def read_arrays(root: str, group: Mapping[str, Any]) -> dict[str, Array]:
-    try:
-        members = group["consolidated_metadata"]["metadata"]
-        return {name: Array.parse(name, metadata) for name, metadata in members.items()}
-    except (KeyError, ValueError, TypeError, AttributeError) as error:
-        raise DataError(
-            f"{root}: {METADATA} is damaged, or another program changed it ({error}). Restore it "
-            "from a copy; or, if xarray.open_zarr opens it, save that with msxr.save_cohort."
-        ) from error
+    return replace(array, checksums=(array.write(root, 0, values),)) if array.blocks else array

@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from msxr.errors import DataError
+from msxr.errors import DataError, listing
 from msxr.io.store import chunks
+from msxr.io.store.groups import read_group, write_group
+from msxr.io.store.places import GROUP_FILES, fetch_if_there, is_url, is_zipped_store, shown, within
 from msxr.runtime.plain import plain
+
+_REMEDY = "Give the model.zarr that `msxr run` wrote."
 
 
 def save_arrays(
@@ -25,19 +29,37 @@ def save_arrays(
             raise TypeError(f"Cannot save '{name}' of type {values.dtype} as a numeric array")
         dims = tuple(f"{name}_dim{axis}" for axis in range(values.ndim))
         written.append(chunks.write_whole(root, name, dims, values, {}))
-    chunks.write_group(root, plain(attrs), written)
+    write_group(root, plain(attrs), written)
+
+
+def find_model(source: str | PathLike[str]) -> str:
+    """The model that a path or URL names: the model itself, or the results folder around it."""
+    given = fspath(source)
+    inner = within(given, "model.zarr")
+    if is_url(given):
+        for root in (given, inner):
+            if any(fetch_if_there(root, name) for name in GROUP_FILES):
+                return root
+    elif Path(inner).is_dir():
+        return str(Path(inner))
+    elif Path(given).is_dir() or is_zipped_store(Path(given)):
+        return given
+    raise DataError(f"There is no model at {shown(given)}. {_REMEDY}")
 
 
 def load_arrays(path: str | PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Read what `save_arrays` wrote, from a folder or a URL, and verify its checksums."""
+    """Read what `save_arrays` wrote, from a folder, a zip file or a URL, and verify it."""
     root = fspath(path)
-    attrs, group = chunks.read_attrs(root)
-    if attrs.get("format") == "msxr-cohort":
-        raise DataError(f"{root} is a store of spectra. Give the model.zarr that `msxr run` wrote.")
+    group = read_group(root)
+    if group.attrs.get("format") == "msxr-cohort":
+        raise DataError(f"{shown(root)} is a store of spectra. {_REMEDY}")
+    if group.others:
+        raise DataError(f"{shown(root)}: another program wrote {listing(group.others)}. {_REMEDY}")
     try:
-        arrays = chunks.read_arrays(root, group)
-        return attrs, {name: array.read_all(root) for name, array in arrays.items()}
+        if group.fault:
+            raise chunks.DamageError(group.fault)
+        return group.attrs, {name: array.read_all(root) for name, array in group.arrays.items()}
     except chunks.DamageError as error:
         raise DataError(
-            f"{root} is damaged: {error}. Restore it from a copy, or train it again."
+            f"{shown(root)} is damaged: {error}. Restore it from a copy, or train it again."
         ) from None

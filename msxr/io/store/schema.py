@@ -5,7 +5,7 @@ from typing import Any
 from msxr.cohort.variables import VARIABLES, Variable
 
 FORMAT = "msxr-cohort"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def store_schema() -> dict[str, Any]:
@@ -33,7 +33,7 @@ def store_schema() -> dict[str, Any]:
             node_type={"const": "group"},
             attributes=_object(
                 format={"const": FORMAT},
-                format_version={"const": FORMAT_VERSION},
+                format_version={"enum": list(range(1, FORMAT_VERSION + 1))},
                 coordinates={"type": "string"},
                 history={"type": "array", "items": step},
             ),

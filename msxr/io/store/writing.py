@@ -17,15 +17,19 @@ from dask.layers import ArrayBlockIdDep
 from msxr.cohort.columns import as_text
 from msxr.cohort.history import history
 from msxr.cohort.variables import VARIABLES, describe, validate
-from msxr.errors import UsageError
+from msxr.errors import DataError, UsageError, listing
 from msxr.io.store import chunks
-from msxr.io.store.chunks import Array
+from msxr.io.store.chunks import Array, Blocks
+from msxr.io.store.groups import write_group
+from msxr.io.store.names import folder_names
 from msxr.io.store.schema import FORMAT, FORMAT_VERSION
 from msxr.runtime.blocks import BLOCK_BYTES, block_rows, compute, compute_fused, unwrap
 from msxr.runtime.plain import plain
 
 _FEWEST_ROWS = 8
 _MOST_BLOCK_BYTES = 4 * BLOCK_BYTES
+# A cohort that xarray opened carries these, and they describe the store that it came from.
+_OF_THE_STORE = ("manifest", "variable_names")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Base:
     """A store whose first `rows` spectra are also the first of the cohort being written."""
 
     root: Path
-    arrays: Mapping[str, Array]
+    arrays: Mapping[str, Blocks]
     rows: int
 
 
@@ -43,8 +47,10 @@ def write_store(
     """Make the folder `root`. Chunks that `base` already holds are linked, not written again."""
     validate(cohort)
     cohort = describe(cohort).transpose("sample", ...)
-    attrs = _group_attrs(cohort)
-    variables = {str(name): _storable(name, item) for name, item in cohort.variables.items()}
+    storable = {str(name): _storable(name, item) for name, item in cohort.variables.items()}
+    folders = folder_names(storable)
+    variables = {folders[name]: variable for name, variable in storable.items()}
+    attrs = _group_attrs(cohort, folders)
     large = {n: v for n, v in variables.items() if v.ndim > 1 and v.dims[0] == "sample" and v.size}
     rows = _rows_per_chunk(large, cohort.sizes["sample"], base)
     arrays = [_chunked(name, variable, rows, base) for name, variable in large.items()]
@@ -62,6 +68,17 @@ def write_store(
         {name: variable.data for name, variable in rest.items() if variable.chunks},
         description,
     )
+    if holed := [row for report in reports for row in report.gaps]:
+        raise DataError(
+            f"{len(holed):,} spectra hold NaN or infinity, so nothing was saved: "
+            f"{listing(cohort['sample'].values[holed])}. xarray leaves NaN after `where`, and "
+            "after joining cohorts whose m/z axes differ. Join those with msxr.concat; "
+            "otherwise drop or fill the values."
+        )
+    for position, array in enumerate(arrays):
+        kept = _checksums(base, array.name)[:linked] if base else ()
+        written = (report.checksums[position] for report in reports)
+        arrays[position] = replace(array, checksums=(*kept, *written))
     for position, name in enumerate(columns):
         values[name] = np.concatenate([report.columns[position] for report in reports])
 
@@ -75,13 +92,36 @@ def write_store(
             whole = np.asarray(values.get(name, variable.data))
             dims = tuple(map(str, variable.dims))
             arrays.append(chunks.write_whole(root, name, dims, _textual(whole), variable.attrs))
-    chunks.write_group(root, attrs, arrays)
+    write_group(root, attrs, arrays)
 
 
-def _group_attrs(cohort: xr.Dataset) -> dict[str, Any]:
-    names = [str(name) for name in cohort.coords if name not in cohort.dims]
+def gaps(name: str, block: np.ndarray) -> np.ndarray:
+    """The rows of a block of spectra that hold NaN or infinity. Other variables may hold them."""
+    if name != "intensity":
+        return np.empty(0, int)
+    return np.flatnonzero(~np.isfinite(block).all(axis=1))
+
+
+def as_stored(name: str, values: Any) -> Any:
+    """The values in the type that the table of variables gives them, and any text as objects."""
+    known = VARIABLES.get(name)
+    if known is None:
+        return _textual(values) if values.dtype.kind in "OUST" else values
+    if known.dtype == "str":
+        return _textual(np.asarray(values).astype(object))
+    if np.dtype(known.dtype).kind != "f" and values.dtype.kind in "fO":
+        # xarray fills gaps with NaN, which a count or a flag cannot hold.
+        values = np.nan_to_num(values.astype(float))
+    return values.astype(known.dtype, copy=False)
+
+
+def _group_attrs(cohort: xr.Dataset, folders: Mapping[str, str]) -> dict[str, Any]:
+    names = [folders[str(name)] for name in cohort.coords if name not in cohort.dims]
+    own = {key: value for key, value in cohort.attrs.items() if key not in _OF_THE_STORE}
+    if renamed := {folder: name for name, folder in folders.items() if folder != name}:
+        own["variable_names"] = renamed
     return {
-        **_as_json(cohort.attrs, "the cohort"),
+        **_as_json(own, "the cohort"),
         "history": plain(history(cohort)),
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -105,10 +145,8 @@ def _storable(name: object, variable: xr.Variable) -> xr.Variable:
     variable = variable.to_base_variable().drop_encoding()
     data = variable.data if variable.chunks else variable.values
     known = VARIABLES.get(str(name))
-    if known and known.dtype == "str" and data.dtype.kind not in "OUST":
-        data = as_text(data)
-    elif known and known.dtype != "str":
-        data = data.astype(known.dtype, copy=False)
+    if known and not (known.dtype == "str" and data.dtype.kind in "OUST"):
+        data = as_stored(str(name), data)
     elif data.dtype.kind in "Mm":
         coder = xr.coders.CFDatetimeCoder if data.dtype.kind == "M" else xr.coders.CFTimedeltaCoder
         variable = coder().encode(xr.Variable(variable.dims, np.asarray(data), variable.attrs))
@@ -128,7 +166,7 @@ def _textual(values: np.ndarray) -> np.ndarray:
 
 def _rows_per_chunk(large: Mapping[str, xr.Variable], count: int, base: Base | None) -> int:
     """Keep the cohort's own blocks if they are even and of a fair size: that saves a copy."""
-    leader = large.get("intensity", large.get("peak_mz"))
+    leader = large.get("intensity", large.get("peak_mz", large.get("covariates")))
     points = leader.size // count if leader is not None else 1
     ideal = min(block_rows(points), count)
     if base:
@@ -169,6 +207,8 @@ def _link(arrays: list[Array], root: Path, base: Base) -> int:
         return 0
     unchanged = arrays[0].shape[0] == base.rows
     count = arrays[0].blocks if unchanged else base.rows // arrays[0].chunk[0]
+    if any(len(_checksums(base, array.name)) < count for array in arrays):
+        return 0  # of version 1, or by another program
     keys = [array.key(block) for array in arrays for block in range(count)]
     if not all((base.root / key).exists() for key in keys):
         return 0  # reading the base will then name the samples that it lacks
@@ -177,8 +217,15 @@ def _link(arrays: list[Array], root: Path, base: Base) -> int:
     return count
 
 
+def _checksums(base: Base, name: str) -> tuple[int, ...]:
+    old = base.arrays.get(name)
+    return (old.checksums or ()) if isinstance(old, Array) else ()
+
+
 @dataclass(frozen=True)
 class _Report:
+    checksums: list[int]
+    gaps: list[int]
     peak_width: int
     columns: list[np.ndarray]
 
@@ -193,15 +240,18 @@ class _BlockWriter:
 
     def __call__(self, index: tuple[int], *blocks: Any) -> np.ndarray:
         width, blocks = 0, tuple(map(unwrap, blocks))
+        number, checksums, holed = self.first + index[0], [], []
         for array, block in zip(self.arrays, blocks, strict=False):
             values = _textual(block.todense() if hasattr(block, "todense") else block)
-            array.write(self.root, self.first + index[0], values)
+            checksums.append(array.write(self.root, number, values))
+            holed += (array.rows(number).start + gaps(array.name, values)).tolist()
             if array.name == "peak_mz":
                 used = np.flatnonzero(~np.isnan(values).all(axis=0))
                 width = int(used[-1]) + 1 if used.size else 0
         report = np.empty(1, object)
         # A column may be a view that keeps a whole block alive.
-        report[0] = _Report(width, [np.array(column) for column in blocks[len(self.arrays) :]])
+        columns = [np.array(column) for column in blocks[len(self.arrays) :]]
+        report[0] = _Report(checksums, holed, width, columns)
         return report
 
 

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import msxr
@@ -24,8 +25,9 @@ def test_the_docs_show_the_table_of_variables():
     assert f"\n\n{table}\n" in page, f"docs/store.md should hold:\n{table}"
 
 
-def test_a_store_of_version_1_stays_readable():
-    store = TESTS / "fixtures" / "store-v1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_each_version_stays_readable(version):
+    store = TESTS / "fixtures" / f"store-v{version}"
     assert msxr.check_store(store)["ok"]
     for cohort in (msxr.open_cohort(store), xr.open_zarr(store)):
         assert cohort["sample"].values.tolist() == [f"{number:03d}" for number in range(10)]

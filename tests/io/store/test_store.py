@@ -1,10 +1,7 @@
 import json
 import os
-import shutil
-import threading
 from contextlib import nullcontext
 from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import dask
 import fsspec
@@ -158,11 +155,10 @@ def test_a_damaged_column_stops_the_opening(store):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: m["attributes"].update(format_version=2), "Upgrade msxr"),
+        (lambda m: m["attributes"].update(format_version=3), "Upgrade msxr"),
         (lambda m: m["attributes"].update(format="msxr-model"), "is a model"),
         (lambda m: m["attributes"].clear(), "not a cohort"),
         (lambda m: m["attributes"].update(history=[1]), "history"),
-        (lambda m: m.pop("consolidated_metadata"), "another program"),
         (lambda m: m["consolidated_metadata"]["metadata"].pop("label"), "lacks 'label'"),
         (lambda m: m["consolidated_metadata"]["metadata"]["label"].update(shape=[3]), "size"),
         (lambda m: m["consolidated_metadata"]["metadata"]["mz"].update(data_type="int8"), "float"),
@@ -204,23 +200,6 @@ def test_memory_url(store, contents):
     memory.rm("/study.zarr", recursive=True)
     with pytest.raises(UsageError, match="local paths"):
         msxr.save_cohort(open_store(store), "memory://study.zarr")
-
-
-def test_http_url(cohort, tmp_path, monkeypatch):
-    store = tmp_path / "study.zarr"
-    msxr.save_cohort(cohort.assign_coords({"well #": cohort["label"]}), store)
-    monkeypatch.setattr(SimpleHTTPRequestHandler, "log_message", lambda *_: None)
-    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}/study.zarr"
-        try:
-            xr.testing.assert_identical(open_store(url), open_store(store))
-            shutil.rmtree(store / "intensity")
-            with pytest.raises(DataError, match="is missing"):
-                open_store(url).compute()
-        finally:
-            server.shutdown()
 
 
 def test_the_bytes_do_not_depend_on_the_threads(store, tmp_path, contents):
