@@ -14,8 +14,8 @@ from msxr.kernels.folds import LARGE_COHORT
 from msxr.model.pipeline import Pipeline
 from msxr.study.study import Study
 from msxr.validation.audits.audit import AuditResult
+from msxr.validation.classes import subjects_per_class
 from msxr.validation.crossval import Outcome
-from msxr.validation.design import subjects_per_class
 from msxr.validation.metrics import score
 
 _FEW_SUBJECTS = 5
