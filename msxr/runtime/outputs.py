@@ -25,6 +25,7 @@ _MANIFESTS = {
     "summary.json": ("msxr-summary",),
     "comparison.json": ("msxr-comparison",),
     "demo.json": ("msxr-demo",),
+    "outcomes.json": ("msxr-outcomes",),
 }
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _HEAD_BYTES = 8192
