@@ -12,7 +12,7 @@ from msxr.features.statistics import SIGNIFICANT, q_values
 from msxr.features.visits import Visits, column_blocks
 from msxr.kernels.moments import class_moments
 
-_FEWEST_FOR_A_SCALE, _MOST_FOR_A_SCALE = 10, 300
+_FEWEST_FOR_A_SCALE, _MOST_FOR_A_SCALE = 15, 300
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,13 @@ def find_analytes(
     artefacts = carried & (own_q <= SIGNIFICANT) & (analyte_q > SIGNIFICANT)
     if artefacts.any():
         causes = _causes(x, codes, tests, found & ~carried)
-        artefacts &= causes >= 0
         relation[artefacts], parent[artefacts] = "normalization", causes[artefacts]
         q[artefacts] = own_q[artefacts]
         relation[artefacts[parent]], parent = "normalization", parent[parent]
     return Analytes(tests, q, relation, parent, peak, threshold)
 
 
-def common_scale(x: np.ndarray) -> np.ndarray | None:
+def common_scale(x: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
     """Each spectrum's median quotient to the typical one, over the tallest quarter of the columns.
 
     None if too few columns hold intensities. The table must not have been picked by its labels.
@@ -90,12 +89,18 @@ def common_scale(x: np.ndarray) -> np.ndarray | None:
     usable = np.count_nonzero(levels > 0)
     if usable < _FEWEST_FOR_A_SCALE or np.count_nonzero(levels < 0) > usable / 10:
         return None
-    count = min(max(usable // 4, 3 * _FEWEST_FOR_A_SCALE), usable)
+    count = min(max(usable // 4, 2 * _FEWEST_FOR_A_SCALE), usable)
     tallest = np.sort(np.argsort(-levels, kind="stable")[:count])
     tallest = tallest[:: -(-count // _MOST_FOR_A_SCALE)]
-    quotients = x[:, tallest] / levels[tallest]
     # A missing peak says nothing of the scale.
-    return np.ma.median(np.ma.masked_less_equal(quotients, 0), axis=1).filled(1)
+    logs = np.ma.log(x[:, tallest] / levels[tallest])
+    scale = np.ma.median(logs, axis=1).filled(0)
+    # Markers drag the median of one spectrum's noisy quotients, but hardly that of a class's means.
+    left = logs - scale[:, None]
+    left -= left.mean(axis=0)
+    for code in range(codes.max() + 1):
+        scale[codes == code] += np.ma.filled(np.ma.median(left[codes == code].mean(axis=0)), 0)
+    return np.exp(scale)
 
 
 def _tests_paid_for(sliced: np.ndarray, searched: int) -> np.ndarray:
@@ -134,10 +139,13 @@ def _p_without_scale(
 
 
 def _causes(x: np.ndarray, codes: np.ndarray, tests: ClassTests, markers: np.ndarray) -> np.ndarray:
-    """For each column, the marker whose intensity moves furthest the other way; -1 if none does."""
+    """For each column, the marker whose intensity moves furthest the other way, or else itself."""
+    itself = np.arange(x.shape[1])
     if not markers.any():
-        return np.full(x.shape[1], -1)
+        return itself
     moments, classes = class_moments(x[:, markers], codes), tests.stands_out
-    direction = np.sign(tests.z[classes, np.arange(x.shape[1])])
+    direction = np.sign(tests.z[classes, itself])
     against = -direction[:, None] * (moments.means - moments.mean)[classes]
-    return np.where(against.max(axis=1) > 0, np.flatnonzero(markers)[against.argmax(axis=1)], -1)
+    return np.where(
+        against.max(axis=1) > 0, np.flatnonzero(markers)[against.argmax(axis=1)], itself
+    )

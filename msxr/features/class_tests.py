@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from msxr.features.visits import Visits, column_blocks
+from msxr.kernels.contrasts import small_classes
 from msxr.kernels.moments import reciprocal
 from msxr.kernels.saddlepoint import RandomSums, in_the_tail, normal_p, saddlepoint_p
 
@@ -19,7 +20,6 @@ Test = Literal["mann_whitney", "welch"]
 
 # With this many on both sides and few ties, a rank sum's tails are lighter than the normal's.
 _LARGE_CLASS, _FEW_TIES = 30, 0.05
-_SMALL_CLASS_RATIO = 3
 # How many subjects' worth of doubt there is that pairing removes any variance.
 _PAIRING_DOUBT = 2
 _SMALLEST_P = 1e-300
@@ -67,7 +67,7 @@ def standard_score(p: np.ndarray) -> np.ndarray:
 
 def _all_classes(x: np.ndarray, binary: np.ndarray, visits: Visits, test: Test) -> ClassTests:
     """Small classes are tested apart, on their share of the error rate, and cost others little."""
-    small = _SMALL_CLASS_RATIO * visits.sizes <= np.sort(visits.sizes)[-2]
+    small = small_classes(visits.sizes)
     if not small.any():
         return _omnibus(x, binary, visits, test)
     rows = ~small[visits.codes]

@@ -14,16 +14,19 @@ SLICES = ("bin", "point")
 
 _PROTON, _NEUTRON = 1.0073, 1.0029
 _CHARGES = np.array([2, 3])
-# Sodium, potassium, and the matrices DHB, CHCA and sinapinic acid; two also without their water.
-_ADDUCTS = np.array([21.982, 37.956, 136.016, 154.027, 189.043, 206.058, 224.068])
+# Sodium, potassium, two sodiums; the matrices DHB less water, CHCA, sinapinic acid less water and
+# whole. Were the tolerance to keep growing with the mass, every gain would fit one of them.
+_ADDUCTS = np.array([21.982, 37.956, 43.964, 136.016, 189.043, 206.058, 224.068])
+_ADDUCT_TOLERANCES = np.minimum(_ADDUCTS / 5, 15)
 _ISOTOPES, _ISOTOPE_TOLERANCE = _NEUTRON * np.arange(1, 5), 0.1
 _MASS_TOLERANCE = 0.002
-_FLANK_REACHES, _PEAK_FLANK_REACH = (0.01, 0.02, 0.04), 0.005
+# Shares of the m/z. Only what lies below `_FLOOR` of a peak's height is a flank in the outer half.
+_FLANK_REACHES, _PEAK_FLANK_REACH, _FLOOR = (0.02, 0.04, 0.08), 0.005, 0.1
 _CORRELATED, _CLOSELY_CORRELATED = 0.5, 0.7
-# Standard scores that a correlation must reach. A slice beside a peak is a flank far more often.
-_CLEAR, _CLEAR_FOR_A_SLICE = 3.0, 1.5
+# Standard scores that a correlation must reach. What is no peak itself is usually a flank.
+_CLEAR, _CLEAR_BESIDE_A_PEAK = 3.0, 1.5
 # A covariate explains no other whose standard score is so much better than its own.
-_COMPARABLE = 0.6
+_COMPARABLE = 0.7
 _NOTABLE = 2.5
 _ROWS = 1000
 
@@ -94,10 +97,14 @@ def find_relations(
     peak = _gather_flanks(mz, sliced, strength, covariation)
     relation, parent = np.full(len(mz), "", object), np.arange(len(mz))
     heads = np.flatnonzero((peak == parent) & (strength > _NOTABLE * _COMPARABLE))
-    for head in heads[np.argsort(-strength[heads], kind="stable")]:
+    heads = heads[np.lexsort((mz[heads], -covariation.heights[heads]))]
+    for place, head in enumerate(heads):
         kinds = mass_relation(mz[head], mz[heads], sliced[head] | sliced[heads])
         fits = (kinds != "") & (relation[heads] == "") & (heads != parent[head])
         fits &= _COMPARABLE * strength[heads] <= strength[head]
+        # An adduct is lower than its parent and has none of its own, or chains would form.
+        may_be_adduct = (np.arange(len(heads)) > place) & (relation[head] == "")
+        fits &= (kinds != "adduct") | may_be_adduct
         if fits.any():
             others = heads[fits]
             related = covariation.follows(head, others, _CLEAR, strength[others] > _NOTABLE) > 0
@@ -116,7 +123,7 @@ def mass_relation(
     gain, charged = satellites - parents, (parents + (_CHARGES - 1) * _PROTON) / _CHARGES
     rules = [
         (np.abs(gain - _ISOTOPES) <= _ISOTOPE_TOLERANCE).any(axis=-1) & ~sliced,
-        (np.abs(gain - _ADDUCTS) <= np.minimum(tolerance, _ADDUCTS / 5)).any(axis=-1),
+        (np.abs(gain - _ADDUCTS) <= np.minimum(tolerance, _ADDUCT_TOLERANCES)).any(axis=-1),
         (np.abs(satellites - charged) <= tolerance).any(axis=-1),
     ]
     return np.select(rules, ["isotope", "adduct", "charge"], "")
@@ -142,21 +149,26 @@ def _gather_flanks(
             if not len(near):
                 break
             distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
-            clear = np.where(sliced[near], _CLEAR_FOR_A_SLICE, _CLEAR)
+            # Baseline removal lets a tall peak shift the floor well beyond its own foot.
+            low = covariation.heights[near] < _FLOOR * covariation.heights[head]
+            clear = np.where(sliced[near] | low, _CLEAR_BESIDE_A_PEAK, _CLEAR)
             r = np.abs(covariation.follows(head, near, clear, strength[near] > _NOTABLE))
-            flank = r > 0
+            close = distance <= np.where(sliced[near], reach / 2, _PEAK_FLANK_REACH)
+            follows_closely = (r >= _CLOSELY_CORRELATED) & (distance <= reach / 2)
+            flank = (r > 0) & (close | low | follows_closely)
             if (peaks := flank & ~sliced[near]).any():
-                flank[peaks] = _is_flank(mz[head], mz[near[peaks]], r[peaks])
+                flank[peaks] = ~_may_be_an_ion(mz[head], mz[near[peaks]], r[peaks])
             peak[np.isin(peak, near[flank])], waiting[near[flank]] = head, False
-            # A peak that is wider than the reach shows in close correlation at its edge.
-            if not (flank & (r >= _CLOSELY_CORRELATED) & (distance > 0.7 * reach)).any():
+            # Look further if the peak, or a run of shifted floor, fills this reach.
+            wide = (flank & follows_closely & (distance > reach / 3)).any()
+            shifted = flank & low & (strength[near] > _NOTABLE) & (distance > 0.7 * reach)
+            if not wide and shifted.sum() < 2:
                 break
     return peak
 
 
-def _is_flank(head: float, peaks: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """Another peak may be an ion of its own, so it must lie closer or follow more closely."""
+def _may_be_an_ion(head: float, peaks: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """An adduct or isotope lies as near as a flank, and is left for the rule that names it."""
     exact = np.zeros(len(peaks), bool)
-    has_own_rule = mass_relation(np.minimum(head, peaks), np.maximum(head, peaks), exact) != ""
-    close = np.abs(peaks - head) <= _PEAK_FLANK_REACH * abs(head)
-    return ~has_own_rule & (close | (r >= _CLOSELY_CORRELATED))
+    kinds = mass_relation(np.minimum(head, peaks), np.maximum(head, peaks), exact)
+    return (r >= _CORRELATED) & ((kinds == "isotope") | ((kinds == "adduct") & (peaks > head)))

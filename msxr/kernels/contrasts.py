@@ -7,6 +7,7 @@ import numpy as np
 from msxr.kernels.jit import kernel, operand
 
 _COLUMNS_AT_ONCE = 64
+_FEW_CLASSES = 4
 
 
 @kernel
@@ -56,10 +57,26 @@ def _count_above(x: np.ndarray, splits: np.ndarray, codes: np.ndarray, counts: n
 
 
 def contrast(shares: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """`sum_k |p_k - pbar|` over the first axis, which for two classes is `|p_2 - p_1|`."""
-    overall = np.average(shares, axis=0, weights=np.bincount(codes))
+    """How far the shares along the first axis lie apart. For two classes, `|p_2 - p_1|`.
+
+    For a few classes it is the paper's `sum_k |p_k - pbar|`. But every class adds its own noise to
+    that sum, most of all at the median, where the split would then fall whatever the marker. So
+    with many classes, or a small one, it is Cramer's V, which allows for that noise.
+    """
+    sizes = np.bincount(codes)
+    overall = np.average(shares, axis=0, weights=sizes)
+    if len(sizes) <= _FEW_CLASSES and not small_classes(sizes).any():
+        apart = np.abs(shares - overall).sum(axis=0)
+    else:
+        between = np.average((shares - overall) ** 2, axis=0, weights=sizes)
+        apart = np.sqrt(between / np.maximum(overall * (1 - overall), 1e-12))
     # Rounded, so that equal contrasts tie.
-    return np.round(np.abs(shares - overall).sum(axis=0), 12)
+    return np.round(apart, 12)
+
+
+def small_classes(sizes: np.ndarray) -> np.ndarray:
+    """Which classes have at most a third the size of the second largest. Of two, neither does."""
+    return 3 * sizes <= np.sort(sizes)[-2:][0]
 
 
 def false_discovery_rates(observed: np.ndarray, permuted: Iterable[np.ndarray]) -> np.ndarray:

@@ -36,7 +36,7 @@ def find_markers(
     analytes = find_analytes(
         table,
         codes,
-        _scale(final, training, table),
+        _scale(final, training, table, codes),
         test=settings.marker_test,
         searched=_searched(final, training),
         heights=None if heights is None or final.covariates else heights.values[rows],
@@ -65,10 +65,11 @@ def marker_notes(study: Study, markers: pd.DataFrame) -> list[str]:
             "others with each other."
         )
     if len(causes := markers["parent"][markers["relation"] == "normalization"]):
+        cause = f", probably because of m/z {causes.mode()[0]:.1f}" if causes.count() else ""
         notes.append(
-            f"Normalization turns the change at m/z {causes.mode()[0]:.1f} into an opposite change "
-            f"elsewhere. Rows of markers.csv that differ only for that reason: {len(causes):,}. "
-            "They are marked 'normalization' and are not listed."
+            f"After normalization most peaks are lower in one class{cause}. Rows of markers.csv "
+            f"that differ only in that way are marked 'normalization' ({len(causes):,} of them), "
+            "and are not listed as markers."
         )
     if len(design.final) > _MOST_SPECTRA:
         notes.append(
@@ -86,10 +87,12 @@ def _searched(final: Pipeline, training: xr.Dataset) -> int:
     return len(final.covariates[0].features_) if final.covariates else 0
 
 
-def _scale(final: Pipeline, training: xr.Dataset, table: xr.DataArray) -> np.ndarray | None:
+def _scale(
+    final: Pipeline, training: xr.Dataset, table: xr.DataArray, codes: np.ndarray
+) -> np.ndarray | None:
     """Covariates that were picked by their labels cannot tell what all peaks have in common."""
     if not any(step.reads_labels for step in (final.features, *final.covariates)):
-        return common_scale(table.values)
+        return common_scale(table.values, codes)
     if is_binary(table.values).all():
         return None
-    return common_scale(Bins().fit_transform(training).values)
+    return common_scale(Bins().fit_transform(training).values, codes)

@@ -95,7 +95,7 @@ def marker_table(
     )
     added = {
         "relation": analytes.relation[order],
-        "parent": np.where(independent, np.nan, mz[analytes.parent])[order],
+        "parent": np.where(analytes.parent[order] == order, np.nan, mz[analytes.parent[order]]),
         "peak": mz[analytes.peak[order]],
         "stability": stability[order],
     }

@@ -10,7 +10,7 @@ from msxr.features.relations import SLICES
 from msxr.features.visits import sample_subjects
 from msxr.kernels.moments import class_moments
 
-_ROWS_IN_A_FOLD, _CANDIDATES = 2000, 150
+_ROWS_IN_A_FOLD, _CANDIDATES = 2000, 80
 _SPARSE_MODEL, _CHOSEN_FROM_DENSE = 100, 20
 _SAME_PEAK, _SAME_PEAK_CORRELATION = 0.01, 0.7
 _LEADING, _ROWS_FOR_CORRELATION = 200, 500
@@ -29,7 +29,7 @@ def choose_panel(table: xr.DataArray, labels: np.ndarray, size: int) -> np.ndarr
     table, codes = table.isel(sample=rows, feature=columns), codes[rows]
     promise = class_moments(table.values, codes).f_statistic
     leading = np.sort(np.argsort(-promise, kind="stable")[:_CANDIDATES])
-    candidates, scale = table.isel(feature=leading), common_scale(table.values)
+    candidates, scale = table.isel(feature=leading), common_scale(table.values, codes)
     analytes = find_analytes(candidates, codes, scale, searched=len(columns))
     panel = panel_among(candidates, codes, analytes.markers, size)
     if not len(panel):
