@@ -32,7 +32,7 @@ class Reading:
 
     def keywords(self) -> dict[str, Any]:
         """The options as `open_cohort` takes them. `label` is a list only if it was repeated."""
-        label = self.label[0] if self.label and len(self.label) == 1 else self.label or None
+        label = o.one_or_several(self.label)
         return asdict(self) | {"label": label, "columns": o.parse_columns(self.columns)}
 
     def open(

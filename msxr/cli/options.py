@@ -75,6 +75,13 @@ Decimal = Annotated[
 ]
 
 
+def one_or_several(values: list[str] | None) -> str | list[str] | None:
+    """An option that can be repeated, as Python takes it."""
+    if not values:
+        return None
+    return values[0] if len(values) == 1 else values
+
+
 def parse_columns(text: str | None) -> tuple[str, str] | None:
     if text is None:
         return None

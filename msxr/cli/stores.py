@@ -56,6 +56,9 @@ def sheet(
     label: options.Label = None,
     group: options.Group = None,
     batch: options.Batch = None,
+    key: options.Key = None,
+    worksheet: options.Worksheet = None,
+    no_value: options.NoValue = None,
     json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -64,12 +67,14 @@ def sheet(
     Example: msxr sheet study.zarr corrected.xlsx --label diagnosis
     """
     with running(quiet=quiet):
+        from msxr.io.ingest.annotation import read_labelling
         from msxr.io.ingest.updating import replace_sheet
 
-        cohort = replace_sheet(
-            store, file, label=label[0] if label else None, group=group, batch=batch
-        )
-        _describe(cohort, store, json, quiet)
+        labelling = read_labelling(
+            file, label=options.one_or_several(label), group=group, batch=batch,
+            key=key, worksheet=worksheet, no_value=no_value,
+        )  # fmt: skip
+        _describe(replace_sheet(store, labelling), store, json, quiet)
 
 
 def check(
@@ -160,15 +165,29 @@ def export(
 
 
 def _describe(cohort: Any, path: str, json: bool, quiet: bool) -> None:
-    from msxr.cohort.columns import column
+    from msxr.cohort.columns import ROLES, column
 
     mz, count = cohort["mz"].values, cohort.sizes["sample"]
-    classes = dict(sorted(Counter(filter(None, column(cohort, "label"))).items()))
+    sizes = {role: Counter(sorted(filter(None, column(cohort, role)))) for role in ROLES}
+    done = cohort.attrs["history"][-1]["parameters"]
     if json:
-        done = cohort.attrs["history"][-1]["parameters"]
+        classes = dict(sizes["label"])
         print_json({"store": path, "samples": count, "points": len(mz), "classes": classes, **done})
     elif not quiet:
         kind = f"spectra of {len(mz):,} points" if "intensity" in cohort else "peak lists"
         print(f"{path}: {count:,} {kind}, m/z {mz[0]:,.6g} to {mz[-1]:,.6g}.")
-        if classes:
-            print(f"Labels: {listing(f'{name} ({size:,})' for name, size in classes.items())}.")
+        for role in ROLES:
+            if sizes[role]:
+                print(_describe_role(role, sizes[role], count, (done["roles"] or {}).get(role)))
+
+
+def _describe_role(role: str, sizes: Counter[str], spectra: int, heading: str | None) -> str:
+    title = {"label": "Labels", "group": "Groups", "batch": "Batches"}[role]
+    if role == "group":
+        values = f"{len(sizes):,} subjects, with at most {max(sizes.values()):,} spectra each"
+    else:
+        values = listing(f"{name} ({size:,})" for name, size in sizes.items())
+    without = spectra - sizes.total()
+    blank = f"; {without:,} spectra have none" if without else ""
+    origin = f" From the column '{heading}'." if heading else ""
+    return f"{title}: {values}{blank}.{origin}"

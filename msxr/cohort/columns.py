@@ -4,16 +4,17 @@ A column counts alike whether the cohort holds it as a coordinate or as a data v
 """
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.spelling import DASHES, NO_VALUE, blanked, has_plus, respelled
+from msxr.cohort.spelling import DASHES, NO_VALUE, blanked, has_plus, means_no_value, respelled
 from msxr.cohort.variables import VARIABLES
-from msxr.errors import DataError, UsageError, suggestion
+from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
 from msxr.runtime.advice import option
 
 ROLES = ("label", "group", "batch")
@@ -78,16 +79,25 @@ def safe_name(heading: str) -> str:
 
 def named_column(cohort: xr.Dataset | xr.DataArray, name: str, option: str) -> np.ndarray:
     """The column that a user named in an option, which therefore has to exist."""
+    spelled = _spelled(cohort, name)
+    if spelled is None:
+        hint = suggestion(name, sample_columns(cohort))
+        raise UsageError(f"{option}: the cohort has no column '{name}'. {hint}")
+    return column(cohort, spelled)
+
+
+def _spelled(cohort: xr.Dataset | xr.DataArray, name: str) -> str | None:
+    """The user knows the heading, which may have been changed to make it a column's name."""
     names = sample_columns(cohort)
     if name in names:
-        return column(cohort, name)
-    # The user knows the heading, which may have been changed to make it a column's name.
+        return name
     heading = safe_name(" ".join(str(name).split())).casefold()
-    for wanted in (heading, f"sheet_{heading}", f"file_{heading}"):
+    # A sheet's `Group` or `Label` that does not play that role is stored with a prefix.
+    for wanted in (f"sheet_{heading}", heading, f"file_{heading}"):
         alike = [own for own in names if own.casefold() == wanted]
         if len(alike) == 1:
-            return column(cohort, alike[0])
-    raise UsageError(f"{option}: the cohort has no column '{name}'. {suggestion(name, names)}")
+            return alike[0]
+    return None
 
 
 def assign_roles(
@@ -104,6 +114,9 @@ def assign_roles(
             values = named_column(cohort, name, option(role).removesuffix("="))
             attrs = cohort.variables[role].attrs if name == role else {}
             chosen[role] = xr.Variable("sample", values, attrs)
+    # Many people head their classes `Group`. As subjects, they would leave nothing to test on.
+    if label is not None and group is None and _spelled(cohort, label) == "group":
+        cohort = cohort.drop_vars("sheet_group", errors="ignore").rename_vars(group="sheet_group")
     return cohort.assign_coords(chosen)
 
 
@@ -146,14 +159,26 @@ def settle_roles(
 
 def _settled(cohort: xr.Dataset, role: str) -> xr.Variable:
     values, attrs = column(cohort, role), dict(cohort.variables[role].attrs)
-    words: Iterable[str] = NO_VALUE
+    words: Sequence[str] = NO_VALUE
     if "no_value" in cohort.attrs:
         words = cohort.attrs["no_value"].split(",")
     elif "signs" in attrs or has_plus(values):
         # Noted on the column, so that a selection of only the `-` spectra keeps its label.
         attrs["signs"] = "+ and - are values"
         words = [word for word in NO_VALUE if word not in DASHES]
-    return xr.Variable("sample", respelled(blanked(values, role, words), role), attrs)
+    earlier = attrs.pop("blanked", "").split(",")
+    lost = [word for word in earlier if word and not means_no_value(word, words)]
+    if lost:
+        warnings.warn(
+            f"In '{role}', {listing(map(repr, lost))} had already been read as no value. To get "
+            f"those values back, give the sheet again, or name their column with {option(role)}.",
+            MsxrWarning,
+            stacklevel=3,
+        )
+    kept = blanked(values, role, words)
+    if gone := {*earlier, *map(str.strip, values[kept == ""])} - {"", *lost}:
+        attrs["blanked"] = ",".join(sorted(gone))
+    return xr.Variable("sample", respelled(kept, role), attrs)
 
 
 def group_codes(data: xr.Dataset | xr.DataArray) -> np.ndarray:

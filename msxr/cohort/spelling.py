@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -21,6 +21,7 @@ EXCEL_ERRORS = (
 NO_VALUE = (*DASHES, "--", "n/a", "n.a.", "NA", "<NA>", "NaN", "?", *EXCEL_ERRORS)
 
 _PLUS = re.compile(r"\d?\++|\(\++\)|\+/-|±")
+_PADDING = re.compile(r"(?<![\d.])0+(?=\d)")
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0")
 
 
@@ -38,6 +39,15 @@ def plain_spelling(value: str) -> str:
     return text.removesuffix(".") or text
 
 
+def without_padding(name: str) -> str:
+    """A name without the zeros that pad its numbers.
+
+    >>> without_padding("P007_01"), without_padding("100"), without_padding("1.05")
+    ('P7_1', '100', '1.05')
+    """
+    return _PADDING.sub("", name)
+
+
 def words_besides(classes: Iterable[str]) -> list[str] | None:
     """The words for no value that spare these classes; None if the usual ones do."""
     real = {plain_spelling(name) for name in classes}
@@ -48,6 +58,10 @@ def words_besides(classes: Iterable[str]) -> list[str] | None:
 def has_plus(values: Iterable[str]) -> bool:
     """Whether a test's result is written as `+` here, so that `-` is its other result."""
     return any(_PLUS.fullmatch(value.strip()) for value in set(values))
+
+
+def means_no_value(value: str, words: Iterable[str]) -> bool:
+    return plain_spelling(value) in map(plain_spelling, words)
 
 
 def blanked(values: np.ndarray, name: str, words: Iterable[str]) -> np.ndarray:
@@ -66,6 +80,20 @@ def blanked(values: np.ndarray, name: str, words: Iterable[str]) -> np.ndarray:
     return np.array([v if v.strip() and v not in found else "" for v in values], dtype=object)
 
 
+def warn_of_padded_twins(values: np.ndarray, name: str) -> None:
+    """`7` and `007` may be two subjects, or one whose zeros a spreadsheet dropped in some rows."""
+    spellings = defaultdict(list)
+    for value in sorted(set(values)):
+        spellings[without_padding(value)].append(f"'{value}'")
+    if twins := [" and ".join(alike) for alike in spellings.values() if len(alike) > 1]:
+        warnings.warn(
+            f"Values of '{name}' differ only in leading zeros, and were kept apart: "
+            f"{listing(twins)}. If they are meant to be the same, write them alike.",
+            MsxrWarning,
+            stacklevel=2,
+        )
+
+
 def respelled(values: np.ndarray, name: str, known: Iterable[str] = ()) -> np.ndarray:
     """Give values that differ only in case or spaces one spelling: a known, or the commonest."""
     settled, counts = dict.fromkeys(known), Counter(values)
@@ -80,7 +108,7 @@ def respelled(values: np.ndarray, name: str, known: Iterable[str] = ()) -> np.nd
     if changes:
         named = listing(f"'{value}' as '{kept}'" for value, kept in changes.items())
         warnings.warn(
-            f"Values of '{name}' differ only in case or spaces. Read {named}. "
+            f"Values of '{name}' differ only in case, spaces or a last '.' or '.0'. Read {named}. "
             "If they are meant to differ, rename them.",
             MsxrWarning,
             stacklevel=2,

@@ -2,22 +2,21 @@
 
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 import xarray as xr
 
-from msxr.cohort.columns import column, settle_roles
+from msxr.cohort.columns import column
 from msxr.cohort.history import record
 from msxr.errors import UsageError
 from msxr.io.formats.spectrum import ReadOptions
-from msxr.io.ingest.annotation import annotate
+from msxr.io.ingest.annotation import annotate, read_labelling
 from msxr.io.ingest.axes import Range
 from msxr.io.ingest.gathering import Request, as_paths, gather
-from msxr.io.ingest.sheets import read_sheet
 from msxr.io.ingest.spool import Spool
 from msxr.io.ingest.updating import append_files
 from msxr.io.store.cohorts import open_store
 from msxr.io.store.writing import write_store
+from msxr.runtime.advice import option
 from msxr.runtime.outputs import Location, resume_folder, staged
 
 
@@ -48,37 +47,64 @@ def convert(
 
     Parameters
     ----------
+    sources
+        Files, folders and archives of spectra: one path or a list.
+    output
+        The store to write, such as `study.zarr`.
     sheet
-        A sample sheet. With none, the names of sub-folders are the labels.
+        A sample sheet: CSV, TSV, xlsx, xls or ods. With none, sub-folders name the labels.
     label, group, batch
-        The columns that play these roles. The default is the column of that very name.
+        The columns that hold the class, the subject and the batch. The default is the column of
+        that very name. Give `group` whenever a subject has several spectra. `label` can be a list
+        of outcomes, which may be empty columns: the first is the label, and all stay columns.
+    key
+        The sheet's column that names the spectra. Needed only where two columns could.
+    worksheet
+        The worksheet to read. The default is those that name the spectra.
+    no_value
+        The words that mean no value in a label, group or batch, in place of `-`, `n/a`, `NA`,
+        `NaN`, `?` and Excel's errors. Give `[]` if one of those is a real value. The cohort and
+        its store remember the list.
     mz_range
-        The lowest and highest m/z to keep; either can be None.
+        The lowest and highest m/z to keep of raw files; either can be None.
     skip_bad
         Leave out the files that cannot be read, and list them in the history.
-    columns, centroided, decimal
-        As in `read_spectra`.
+    columns
+        The m/z and the intensity column of text files, each by header or by number from 1, if
+        the headers do not tell.
+    centroided
+        Whether the files hold peak lists (True) or profiles (False), if that is detected wrongly.
+    decimal
+        The decimal mark of text files, "." or ",", if they leave it open.
     append
         Add to the store that `output` names, on its axis.
     id_prefix
         Text to put before each new sample id, for appended files whose names are taken.
     force
         Replace a store that msxr wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store, opened lazily.
     """
     if append and (force or mz_range is not None):
-        raise UsageError("--append keeps the store and its axis. Drop --force and --mz-range.")
+        raise UsageError(
+            f"{option('append', True)} keeps the store and its axis. "
+            f"Drop {option('force')} and {option('mz_range')}."
+        )
     options = ReadOptions(columns=columns, centroided=centroided, decimal=decimal)
     request = Request(as_paths(sources), sheet, options, mz_range, skip_bad)
-    label = label if label is None or isinstance(label, str) else label[0]
-    roles = {"label": label, "group": group, "batch": batch}
-    table = None if sheet is None else read_sheet(Path(sheet))
+    labelling = read_labelling(
+        sheet, label=label, group=group, batch=batch,
+        key=key, worksheet=worksheet, no_value=no_value,
+    )  # fmt: skip
     if append:
-        append_files(output, request, table, roles, id_prefix)
+        append_files(output, request, labelling, id_prefix)
     else:
         with staged(output, force=force, inputs=[*request.sources, sheet]) as draft:
             cohort, facts = gather(request, Spool(resume_folder(output)))
-            cohort, noted = annotate(cohort, table, roles)
-            cohort = settle_roles(cohort, no_value=no_value)
+            cohort, noted = annotate(cohort, labelling)
             if id_prefix:
                 cohort = cohort.assign_coords(sample=id_prefix + column(cohort, "sample"))
             cohort = record(cohort, "convert", facts | noted)

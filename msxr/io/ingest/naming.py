@@ -48,16 +48,22 @@ def sample_ids(spectra: Sequence[Mapping[str, Any]]) -> list[str]:
     return _numbered(names)
 
 
-def folder_labels(sources: Sequence[str]) -> list[str]:
+def folder_labels(sources: Sequence[str], *, packed: bool = False) -> list[str]:
     """The first folder in which the paths differ, or else the last that they share.
+
+    `packed` says that they come from one archive, whose top folder is just the one that was packed.
 
     >>> folder_labels(["study/case/a.csv", "study/control/old/b.csv", "study/c.csv"])
     ['case', 'control', '']
+    >>> folder_labels(["Spectra/a.csv", "Spectra/b.csv"], packed=True)
+    ['', '']
     """
     paths = [_folders(source) for source in sources]
     level = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*paths, strict=False))))
     if all(len(path) == level for path in paths):
         level -= 1
+        if packed and level == 0:
+            return [""] * len(paths)
     return [_ARCHIVE.sub("", path[level]) if 0 <= level < len(path) else "" for path in paths]
 
 

@@ -8,6 +8,7 @@ import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,54 +19,48 @@ import xarray as xr
 from msxr.cohort.build import peak_list_axis
 from msxr.cohort.columns import ROLES, column, sample_columns
 from msxr.cohort.history import history, record
+from msxr.cohort.spelling import respelled, words_besides
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.ingest import axes
 from msxr.io.ingest.annotation import (
-    INSTRUMENT_COLUMNS,
-    Roles,
+    RECORDED_BY_FILES,
+    Labelling,
     annotate,
     inherited,
-    respelled,
     sheet_columns,
 )
 from msxr.io.ingest.gathering import Request, gather
-from msxr.io.ingest.sheets import Sheet, read_sheet
 from msxr.io.ingest.spool import Spool
 from msxr.io.store.chunks import METADATA, is_url
 from msxr.io.store.cohorts import UPDATES, open_store, read_layout
 from msxr.io.store.writing import Base, link_file, write_store
+from msxr.runtime.advice import option
 from msxr.runtime.blocks import lazy
 from msxr.runtime.outputs import Location, replacing, resume_folder
 
 _RAW_STEPS = ("convert", "simulate", *UPDATES)
 
 
-def replace_sheet(
-    store: Location,
-    sheet: Location,
-    *,
-    label: str | None = None,
-    group: str | None = None,
-    batch: str | None = None,
-) -> xr.Dataset:
+def replace_sheet(store: Location, labelling: Labelling) -> xr.Dataset:
     """Put a new sheet in place of a store's old one, and return the store opened."""
-    table = read_sheet(Path(sheet))
     with _changing(store) as (old, draft):
         earlier = sheet_columns(old) & set(sample_columns(old))
-        restored = {f"file_{n}": n for n in earlier & {*INSTRUMENT_COLUMNS} if f"file_{n}" in old}
+        restored = {
+            f"file_{name}": name
+            for name in map(str.lower, earlier)
+            if name in RECORDED_BY_FILES and f"file_{name}" in old
+        }
         bare = old.drop_vars(earlier).rename_vars(restored).assign_attrs(history=[])
-        available = [*table.columns, *sample_columns(bare)]
-        roles = inherited(old, {"label": label, "group": group, "batch": batch}, available)
-        cohort, noted = annotate(bare, table, roles)
+        cohort, noted = annotate(bare, inherited(old, labelling, sample_columns(bare)))
         if lost := [role for role in ROLES if role in old and role not in cohort]:
-            _warn(f"{sheet} gives no {' and no '.join(lost)}, which the store had until now.")
-        _write(record(cohort.assign_attrs(old.attrs), "sheet", noted), old, draft)
+            _warn(f"The sheet gives no {' and no '.join(lost)}, which the store had until now.")
+        _write(
+            record(cohort.assign_attrs(history=old.attrs["history"]), "sheet", noted), old, draft
+        )
     return open_store(store)
 
 
-def append_files(
-    store: Location, request: Request, sheet: Sheet | None, roles: Roles, id_prefix: str
-) -> None:
+def append_files(store: Location, request: Request, labelling: Labelling, id_prefix: str) -> None:
     with _changing(store) as (old, draft):
         if steps := [entry["step"] for entry in history(old) if entry["step"] not in _RAW_STEPS]:
             raise DataError(
@@ -74,14 +69,23 @@ def append_files(
             )
         axis = old["mz"].values if "intensity" in old else None
         new, facts = gather(request, Spool(resume_folder(store)), axis=axis)
-        available = [*(sheet.columns if sheet else ()), *sample_columns(new)]
-        new, noted = annotate(new, sheet, inherited(old, roles, available))
+        new, noted = annotate(new, _like_store(old, inherited(old, labelling, sample_columns(new))))
         new = new.assign_coords(sample=id_prefix + column(new, "sample"))
         _check_fit(old, new, store)
         if facts["resampled"]:
             _warn(f"{facts['resampled']:,} new spectra were resampled to the store's m/z axis.")
         joined = _joined(old, new, set(noted.get("sheet_columns", ())))
+        if labelling.no_value is not None:
+            joined = joined.assign_attrs(no_value=new.attrs["no_value"])
         _write(record(joined, "append", facts | noted), old, draft)
+
+
+def _like_store(old: xr.Dataset, labelling: Labelling) -> Labelling:
+    """New spectra may still lack their labels, or have only the `-` of a store's `+` and `-`."""
+    no_value = labelling.no_value
+    if no_value is None:
+        no_value = old.attrs.get("no_value", words_besides(set(column(old, "label"))))
+    return replace(labelling, no_value=no_value, may_be_empty=ROLES)
 
 
 @contextmanager
@@ -115,7 +119,7 @@ def _check_fit(old: xr.Dataset, new: xr.Dataset, store: Location) -> None:
         raise DataError(
             f"{store} already holds {len(taken):,} of these {len(ids):,} sample ids: "
             f"{listing(taken)}. Nothing was added. Name only the new files; or, if these are "
-            "other spectra under the same names, give --id-prefix."
+            f"other spectra under the same names, give {option('id_prefix')}."
         )
     if "intensity" in old:
         _check_ranges(old, new, store)
@@ -163,7 +167,7 @@ def _joined(old: xr.Dataset, new: xr.Dataset, from_sheet: set[str]) -> xr.Datase
         grid = peak_list_axis(ends.min(), ends.max())
         coords["mz"] = grid[(grid >= ends.min() * (1 - 1e-9)) & (grid <= ends.max() * (1 + 1e-9))]
     spelled = {name.lower(): name for name in sample_columns(old)}
-    displaced = sheet_columns(old).intersection(INSTRUMENT_COLUMNS) - from_sheet
+    displaced = sheet_columns(old).intersection(RECORDED_BY_FILES) - from_sheet
     new = new.rename_vars({name: f"file_{name}" for name in displaced if name in new})
     new = new.rename_vars({n: spelled.get(n.lower(), n) for n in sample_columns(new)})
     for name in dict.fromkeys([*sample_columns(old), *sample_columns(new)]):

@@ -28,6 +28,16 @@ def sheet(tmp_path_factory):
     return write_and_read
 
 
+def cells(read):
+    (table,) = read.tables
+    return table.columns
+
+
+def matched(*arguments, **roles):
+    found = match_sheet(*arguments, **roles)
+    return found.columns | {role: found.columns[name] for role, name in found.roles.items()}
+
+
 def workbook(book):
     buffer = io.BytesIO()
     book.save(buffer)
@@ -50,8 +60,8 @@ def test_dialects_round_trip(sheet, delimiter, quoting, end, encoding, titles, p
     writer = csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=end)
     writer.writerows(titles + rows[:2] + [[""] * 3] * spare + rows[2:])
     read = sheet(text.getvalue().encode(encoding))
-    assert read.columns == COLUMNS
-    assert read.lines == [len(titles) + 2, len(titles) + spare + 3]
+    assert cells(read) == COLUMNS
+    assert read.tables[0].lines == [len(titles) + 2, len(titles) + spare + 3]
 
 
 @pytest.mark.parametrize(
@@ -64,13 +74,13 @@ def test_dialects_round_trip(sheet, delimiter, quoting, end, encoding, titles, p
     ],
 )
 def test_other_dialects(sheet, text):
-    columns = sheet(text).columns
+    columns = cells(sheet(text))
     assert (columns["file"][0], columns["label"][0]) == ("a", "1,5")
 
 
 def test_code_pages(sheet):
     with pytest.warns(MsxrWarning, match="line 2 .*contrôle.* Windows-1252"):
-        assert sheet("file,label\na,contrôle\n".encode("cp1252")).columns["label"] == ["contrôle"]
+        assert cells(sheet("file,label\na,contrôle\n".encode("cp1252")))["label"] == ["contrôle"]
     with pytest.raises(DataError, match=r"line 2 .*code page is unknown.*UTF-8"):
         sheet("file,label\na,контроль\n".encode("cp1251"))
 
@@ -86,7 +96,7 @@ def test_xlsx_cells_read_as_they_show(sheet):
     page.append(["b", None, 12.0, 0.1 + 0.2])
     page["C4"].number_format = "000"
     page.merge_cells("B4:B5")
-    assert sheet(workbook(book)).columns == {
+    assert cells(sheet(workbook(book))) == {
         "file": ["a", "b"],
         "label": ["NA", "NA"],
         "id": ["007", "12"],
@@ -101,8 +111,11 @@ def test_xlsx_cells_read_as_they_show(sheet):
         ("file,label\n", "no rows"),
         ("file,label\na,x\nb,x,y\nc,x\n", "line 3 has 3 cells"),
         ('file,label\na,"x\nb,y\n', "line 2 opens a quote"),
+        ('file,label\na,x\nb,"\nc,y\nd,"\n', "line 3 has a lone quote"),
+        ("file,label,group,notes\na,R,p1,\nb,R(1), S(1),p2,\nc,S,p3,\n", "line 3 has 5 cells"),
+        ("version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "Git LFS pointer"),
         ("file,label,label\na,x,y\n", "two columns are headed 'label'"),
-        (b"\xd0\xcf\x11\xe0" + bytes(range(20)), "old or encrypted Excel"),
+        (b"\xd0\xcf\x11\xe0" + bytes(range(20)), "no sound xls file, or it has a password"),
         (b"PK\x03\x04 and no more", "no sound xlsx"),
     ],
 )
@@ -117,7 +130,7 @@ def test_any_bytes_give_columns_or_our_error(sheet, data):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MsxrWarning)
-            columns = match_sheet(sheet(data), ["a/1.csv", "b.csv"], ["1", "b"])
+            columns = matched(sheet(data), ["a/1.csv", "b.csv"], ["1", "b"])
     except DataError:
         return
     assert {values.shape for values in columns.values()} == {(2,)}
@@ -139,42 +152,40 @@ def test_any_bytes_give_columns_or_our_error(sheet, data):
 )
 def test_keys_of_every_kind(sheet, keys):
     text = f"Label,Probe\nb,{keys[1]}\na,{keys[0]}\n"
-    columns = match_sheet(sheet(text), FILES, ["first", "second"])
+    columns = matched(sheet(text), FILES, ["first", "second"])
     assert columns["label"].dtype == object
     assert (list(columns["label"]), list(columns["Probe"])) == (["a", "b"], keys)
 
 
 def test_a_sample_folder_labels_all_its_spots(sheet):
     text = "run,sample,label\n1,s1,ill\n2,s2,well\n"
-    assert list(match_sheet(sheet(text), SPOTS, SPOTS)["label"]) == ["ill", "ill", "well"]
+    assert list(matched(sheet(text), SPOTS, SPOTS)["label"]) == ["ill", "ill", "well"]
 
 
 def test_spectra_of_one_file_match_by_file_or_id(sheet):
     sources, samples = ["p.mzML"] * 2, ["p#scan=1", "p#scan=2"]
-    by_file = match_sheet(sheet("file,label\np.mzML,x\n"), sources, samples)
-    by_id = match_sheet(
-        sheet("file,id,label\np.mzML,scan=2,y\np.mzML,scan=1,x\n"), sources, samples
-    )
+    by_file = matched(sheet("file,label\np.mzML,x\n"), sources, samples)
+    by_id = matched(sheet("file,id,label\np.mzML,scan=2,y\np.mzML,scan=1,x\n"), sources, samples)
     assert (list(by_file["label"]), list(by_id["label"])) == (["x", "x"], ["x", "y"])
 
 
 def test_exact_case_and_the_longest_path_win(sheet):
     sources = ["a.csv", "A.csv", "x/a.csv"]
     text = "file,label\nraw/A.csv,2\nraw/x/a.csv,3\nraw/a.csv,1\n"
-    assert list(match_sheet(sheet(text), sources, ["i", "j", "k"])["label"]) == ["1", "2", "3"]
+    assert list(matched(sheet(text), sources, ["i", "j", "k"])["label"]) == ["1", "2", "3"]
 
 
 def test_moved_files_match_by_name_with_a_warning(sheet):
     with pytest.warns(MsxrWarning, match="only file names were matched"):
-        columns = match_sheet(sheet("file,label\nold/E1.csv,a\nold/007.csv,b\n"), FILES, FILES)
+        columns = matched(sheet("file,label\nold/E1.csv,a\nold/007.csv,b\n"), FILES, FILES)
     assert list(columns["label"]) == ["a", "b"]
 
 
 def test_rows_without_a_file_and_files_without_a_row_are_listed(sheet):
     with pytest.warns(MsxrWarning) as caught:
-        columns = match_sheet(sheet("file,label\nE1,a\n7,b\n"), FILES, FILES)
+        columns = matched(sheet("file,label\nE1,a\n8,b\n"), FILES, FILES)
     assert list(columns["label"]) == ["a", ""]
-    assert "'7' (line 3)" in str(caught[0].message)
+    assert "'8' (line 3)" in str(caught[0].message)
     assert "well/007.csv" in str(caught[1].message)
 
 
@@ -193,17 +204,10 @@ def test_ambiguity_and_no_match_raise(sheet, text, message):
         match_sheet(sheet(text), SPOTS, SPOTS)
 
 
-def test_labels_that_differ_in_case_or_spaces_are_one_class(sheet):
-    text = "file,label\na,Stage  1\nb,stage 1\nc,STAGE1\nd,stage 1 \n"
-    with pytest.warns(MsxrWarning, match="'STAGE1' as 'stage 1'"):
-        columns = match_sheet(sheet(text), list("abcd"), list("abcd"))
-    assert set(columns["label"]) == {"stage 1"}
-
-
 def test_roles_come_from_named_columns(sheet):
     read = sheet("file,label,Type,Animal,BATCH\na,x,t,m1,b1\n")
-    columns = match_sheet(read, ["a"], ["a"], label="type", group="Animal")
-    roles = [columns[name][0] for name in ("label", "group", "batch", "sheet_label")]
-    assert roles == ["t", "m1", "b1", "x"]
-    with pytest.raises(UsageError, match=r"--group: .* Did you mean 'Animal'"):
+    columns = matched(read, ["a"], ["a"], label="type", group="Animal")
+    roles = [columns[name][0] for name in ("label", "group", "batch")]
+    assert roles == ["t", "m1", "b1"]
+    with pytest.raises(UsageError, match=r"group=: .* Did you mean 'Animal'"):
         match_sheet(read, ["a"], ["a"], group="animl")

@@ -3,17 +3,33 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 _COMPRESSED = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 _ENDING = re.compile(r"\.[a-z][a-z0-9]{0,5}$", re.IGNORECASE)
 _KNOWN_ENDING = re.compile(r"\.(?:csv|tsv|txt|dat|xml|i?mzml|mzxml|msd)(?:\.gz)?$", re.IGNORECASE)
 # Every Bruker spot has these below it, so alone they name nothing.
 _BRUKER_RUN = re.compile(r"(?:/\d+)?/1S(?:Lin|Ref)/fid$|/fid$", re.IGNORECASE)
+_QUOTED = re.compile(r'".+"|\'.+\'|“.+”')
 
+Fold = Callable[[str], str]
 Parts = tuple[str, ...]
 # The thing that a cell names (a file, a folder or an id), and the spectra in it.
 Targets = dict[str, list[int]]
+
+_AS_IS, _STEM, _INNER_ID, _FOLDER = range(4)
+_WHOLE, _CELL_IS_LONGER, _CELL_IS_SHORTER = range(3)
+
+
+class _Distance(NamedTuple):
+    """How far a cell is from a path. Of two paths, the first field that differs decides."""
+
+    parts_unmatched: int
+    spelled_otherwise: bool
+    part_of_folder: bool
+    looseness: int
+    extent: int
 
 
 def _parts(path: str) -> Parts:
@@ -21,55 +37,74 @@ def _parts(path: str) -> Parts:
     return tuple(part.strip() for part in path.split("/") if part not in ("", ".", ".."))
 
 
-def _folded(parts: Parts) -> Parts:
-    return tuple(part.casefold() for part in parts)
+def unquoted(cell: str) -> str:
+    """Windows puts quotes around a path that is copied."""
+    quoted = _QUOTED.fullmatch(cell)
+    return cell[1:-1] if quoted else cell
+
+
+def stem(name: str) -> str:
+    return _ENDING.sub("", _COMPRESSED.sub("", name))
+
+
+def spot_folder(source: str) -> str:
+    """The folder of a Bruker spot, which holds its runs. Any other path stays as it is."""
+    return _BRUKER_RUN.sub("", source)
 
 
 def _names(source: str, sample: str) -> Iterator[tuple[int, Parts, str]]:
     """Each path that leads to a spectrum: how loosely, the path, and the thing at its end."""
     parts = _parts(source)
-    yield 0, _parts(sample), f"id {sample}"
+    yield _AS_IS, _parts(sample), f"id {sample}"
     if "#" in sample:
-        yield 2, _parts(sample.partition("#")[2]), f"id {sample}"
+        yield _INNER_ID, _parts(sample.partition("#")[2]), f"id {sample}"
     if not parts:
         return
-    yield 0, parts, source
+    yield _AS_IS, parts, source
     plain = _COMPRESSED.sub("", parts[-1])
     for name in dict.fromkeys((plain, _ENDING.sub("", plain))):
         if name != parts[-1]:
-            yield 1, (*parts[:-1], name), source
+            yield _STEM, (*parts[:-1], name), source
     for end in range(1, len(parts)):
-        yield 3, parts[:end], "/".join(parts[:end])
+        yield _FOLDER, parts[:end], "/".join(parts[:end])
 
 
 def find_targets(
-    cells: Iterable[str], sources: Sequence[str], samples: Sequence[str], *, loose: bool
+    cells: Iterable[str], sources: Sequence[str], samples: Sequence[str], fold: Fold, loose: bool
 ) -> dict[str, Targets]:
     """What each cell names most closely. More than one target means that it is ambiguous.
 
     A cell may hold a whole path, its tail, or a longer path that ends in it. With `loose`, only
-    its last part counts, and not its file ending.
+    its last part counts, and not its file ending. Names are the same if `fold` makes them so.
     """
     whole: dict[Parts, list[tuple[str, Parts]]] = defaultdict(list)
     tails: dict[Parts, list[tuple[str, Parts]]] = defaultdict(list)
     for cell in cells:
-        parts = _parts(_KNOWN_ENDING.sub("", cell))[-1:] if loose else _parts(cell)
+        text = unquoted(cell)
+        parts = _parts(_KNOWN_ENDING.sub("", text))[-1:] if loose else _parts(text)
+        folded = tuple(map(fold, parts))
         for start in range(len(parts)):
-            (tails if start else whole)[_folded(parts[start:])].append((cell, parts[start:]))
+            (tails if start else whole)[folded[start:]].append((cell, parts[start:]))
     ends = {key[-1] for key in whole}
-    best: dict[str, tuple[tuple[int, ...], Targets]] = {}
+    best: dict[str, tuple[_Distance, Targets]] = {}
     for spectrum, (source, sample) in enumerate(zip(sources, samples, strict=True)):
-        spot_depth = _BRUKER_RUN.sub("", source).count("/") + 1
+        spot_depth = spot_folder(source).count("/") + 1
         for looseness, path, target in _names(source, sample):
-            if not path or path[-1].casefold() not in ends:
+            if not path or fold(path[-1]) not in ends:
                 continue
-            folded = _folded(path)
-            hits = [(-len(path), 1, hit, path) for hit in tails.get(folded, ())]
+            folded = tuple(map(fold, path))
+            hits = [(hit, path, _CELL_IS_LONGER) for hit in tails.get(folded, ())]
             for start in range(min(len(path), spot_depth)):
-                found = whole.get(folded[start:], ())
-                hits += [(start - len(path), 2 * bool(start), hit, path[start:]) for hit in found]
-            for length, shifted, (cell, typed), actual in hits:
-                rank = (length, typed != actual, shifted and looseness > 2, looseness, shifted)
+                extent = _CELL_IS_SHORTER if start else _WHOLE
+                hits += [(hit, path[start:], extent) for hit in whole.get(folded[start:], ())]
+            for (cell, typed), actual, extent in hits:
+                rank = _Distance(
+                    parts_unmatched=-len(actual),
+                    spelled_otherwise=typed != actual,
+                    part_of_folder=extent != _WHOLE and looseness == _FOLDER,
+                    looseness=looseness,
+                    extent=extent,
+                )
                 if cell not in best or rank < best[cell][0]:
                     best[cell] = rank, defaultdict(list)
                 if rank == best[cell][0]:
@@ -79,10 +114,10 @@ def find_targets(
 
 def _distinct(targets: Targets) -> Targets:
     """An id and a file that hold the same spectrum are one target."""
-    sets = {name: set(spectra) for name, spectra in targets.items()}
-    widest = max(sets, key=lambda name: len(sets[name]))
-    return {
-        name: sorted(spectra)
-        for name, spectra in sets.items()
-        if name == widest or not spectra <= sets[widest]
-    }
+    kept: Targets = {}
+    seen: set[int] = set()
+    for name in sorted(targets, key=lambda name: -len(set(targets[name]))):
+        if not seen.issuperset(targets[name]):
+            kept[name] = sorted(set(targets[name]))
+            seen.update(targets[name])
+    return kept

@@ -1,18 +1,41 @@
-"""Give each spectrum its row of a sheet."""
+"""Give each spectrum its row of a sheet, and say how."""
 
+import logging
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from msxr.cohort.columns import ROLES
-from msxr.cohort.spelling import plain_spelling, respelled
 from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
-from msxr.io.formats import headings
-from msxr.io.ingest.sheets.keys import Targets, find_targets
+from msxr.io.ingest.sheets.choosing import Keyed, unsaved_formulas
+from msxr.io.ingest.sheets.grid import UNSAVED
+from msxr.io.ingest.sheets.lookup import Spectra
 from msxr.io.ingest.sheets.reading import Sheet
+from msxr.io.ingest.sheets.standing import Standing, is_plate, is_spot, is_subject, standing
+from msxr.io.ingest.sheets.worksheets import cells_by_spectrum, choose_tables, find_heading
+from msxr.runtime.advice import option
+
+_log = logging.getLogger("msxr")
+
+
+@dataclass(frozen=True)
+class Matched:
+    """A sheet in the order of the spectra.
+
+    `columns` holds the cells as typed, by heading, and '' where a spectrum has no row. `roles` has
+    the heading of each role. `subjects` has a heading and each spectrum's subject, if the key shows
+    that some are replicates. `facts` are for the history.
+    """
+
+    columns: dict[str, np.ndarray]
+    roles: dict[str, str]
+    subjects: tuple[str, np.ndarray] | None
+    facts: dict[str, Any]
 
 
 def match_sheet(
@@ -20,149 +43,139 @@ def match_sheet(
     sources: Sequence[str],
     samples: Sequence[str],
     *,
+    known_as: Mapping[str, Sequence[str]] | None = None,
     label: str | None = None,
     group: str | None = None,
     batch: str | None = None,
-) -> dict[str, np.ndarray]:
-    """The sheet's columns in the order of the spectra, with '' where a spectrum has no row.
-
-    `label`, `group` and `batch` name the columns to copy under those names; columns so headed are
-    the default. A column whose heading is taken in this way is kept as `sheet_<heading>`.
-    """
-    roles = _find_roles(sheet, dict(zip(ROLES, (label, group, batch), strict=True)))
-    key, targets = _find_key(sheet, sources, samples, roles)
-    rows = _assign_rows(sheet, key, targets, samples)
-    _warn_of_unmatched(sheet, key, targets, rows, sources, samples)
-    matched = {
-        name: np.array([*values, ""], dtype=object)[rows] for name, values in sheet.columns.items()
+) -> Matched:
+    """`label`, `group` and `batch` name the roles' columns; those so headed are the default."""
+    asked = {"label": label, "group": group, "batch": batch}
+    spectra = Spectra(sources, samples, known_as or {})
+    needed = [name or role for role, name in asked.items()]
+    used = choose_tables(sheet, spectra, label or "label", needed)
+    columns = _joined(used)
+    roles = _find_roles(sheet, columns, asked)
+    for keyed in used:
+        _tell(keyed, spectra, roles)
+    for values in columns.values():
+        values[values == UNSAVED] = ""
+    has_row = np.any([keyed.rows >= 0 for keyed in used], axis=0)
+    _warn_of_spectra_left(sheet, spectra, has_row)
+    facts = {
+        "worksheets": [own.table.worksheet for own in used if own.table.worksheet] or None,
+        "key": list(dict.fromkeys(heading for own in used for heading in own.key.headings)),
+        "matched": int(has_row.sum()),
     }
-    chosen = {role: respelled(matched[name], name) for role, name in roles.items()}
-    displaced = {role for role, name in roles.items() if name != role}
-    kept = {f"sheet_{name}" if name in displaced else name: v for name, v in matched.items()}
-    return kept | chosen
+    return Matched(columns, roles, _subjects(used, columns.get(roles.get("label", ""))), facts)
 
 
-def _find_roles(sheet: Sheet, asked: dict[str, str | None]) -> dict[str, str]:
+def _joined(used: list[Keyed]) -> dict[str, np.ndarray]:
+    """The columns of all the tables. The first table to give a cell is kept."""
+    columns: dict[str, np.ndarray] = {}
+    for keyed in used:
+        earlier = {heading.casefold(): heading for heading in columns}
+        for heading in keyed.table.columns:
+            values = cells_by_spectrum(keyed, heading)
+            name = heading if heading in columns else earlier.get(heading.casefold(), heading)
+            before = columns.get(name, values)
+            columns[name] = np.where(before == "", values, before)
+    return columns
+
+
+def _find_roles(
+    sheet: Sheet, columns: Mapping[str, np.ndarray], asked: Mapping[str, str | None]
+) -> dict[str, str]:
     roles = {}
-    for role, name in asked.items():
-        wanted = role if name is None else " ".join(name.split())
-        alike = [own for own in sheet.columns if own.casefold() == wanted.casefold()]
-        if wanted in alike or len(alike) == 1:
-            roles[role] = wanted if wanted in alike else alike[0]
-        elif alike:
-            raise DataError(f"{sheet.path} has the columns {listing(alike)}. Pick with --{role}.")
+    for role in ROLES:
+        name = asked[role]
+        if heading := find_heading(columns, name or role, sheet.path, role):
+            roles[role] = heading
         elif name is not None:
-            hint = suggestion(name, sheet.columns)
-            raise UsageError(f"--{role}: {sheet.path} has no column '{name}'. {hint}")
+            hint = suggestion(name, columns)
+            if name in sheet.columns:
+                hint = "It is on a worksheet that was passed over. Copy it beside the file names."
+            raise UsageError(f"{option(role)}: {sheet.path} has no column '{name}'. {hint}")
+    # Many people head their classes `Group`. As subjects, they would leave nothing to test on.
+    if asked["group"] is None and "group" in roles and roles["group"] == roles.get("label"):
+        del roles["group"]
     return roles
 
 
-def _find_key(
-    sheet: Sheet, sources: Sequence[str], samples: Sequence[str], roles: dict[str, str]
-) -> tuple[str, dict[str, Targets]]:
-    """The column in which most distinct cells name a spectrum, and what the cells name."""
-    cells = {cell for values in sheet.columns.values() for cell in values} | sheet.columns.keys()
-    for loose in (False, True):
-        targets = find_targets(cells, sources, samples, loose=loose)
-        scores = {}
-        for name, values in sheet.columns.items():
-            distinct = set(values) - {""}
-            # Class folders match a column of labels, which is a key only if it tells rows apart.
-            if name == roles.get("label") and len(distinct) < len(values):
-                continue
-            if named := distinct & targets.keys():
-                clear = sum(len(targets[cell]) == 1 for cell in named)
-                scores[name] = (
-                    name != roles.get("label"),
-                    len(named),
-                    clear,
-                    headings.is_sample(name),
-                )
-        if any(score[0] for score in scores.values()) or (loose and scores):
-            break
-    else:
-        first = listing((f"{name}='{v[0]}'" for name, v in sheet.columns.items()), 4)
-        raise DataError(
-            f"No row of {sheet.path} matches a spectrum. Its first row has {first}; the spectra "
-            f"are {listing(dict.fromkeys(sources), 3)}. Add a column 'file' with each one's "
-            "relative path, file name, stem, sample folder or id."
-        )
-    key, *rivals = [name for name, score in scores.items() if score == max(scores.values())]
-    for rival in rivals:
-        for ours, theirs in zip(sheet.columns[key], sheet.columns[rival], strict=True):
-            if _spectra(targets, ours).isdisjoint(_spectra(targets, theirs)) and ours in targets:
-                raise DataError(
-                    f"{sheet.path}: the columns '{key}' and '{rival}' both name spectra, and "
-                    f"disagree ('{ours}', '{theirs}'). Head the right one, and only it, 'file'."
-                )
-    if key in targets and not headings.is_sheet_word(key):
-        raise DataError(
-            f"{sheet.path} has no header: its first row names the spectrum '{key}'. "
-            "Add a row of headings, such as file,label."
-        )
-    if loose and (
-        moved := [c for c in sheet.columns[key] if c in targets and re.search(r"[/\\]", c)]
-    ):
+def _subjects(used: list[Keyed], labels: np.ndarray | None) -> tuple[str, np.ndarray] | None:
+    """Each spectrum's subject, if the key shows that some spectra share one."""
+    subjects = np.full(len(used[0].rows), "", dtype=object)
+    for keyed in used:
+        if names := _subject_names(keyed):
+            subjects = np.where(
+                subjects == "", np.array([*names, ""], object)[keyed.rows], subjects
+            )
+    named = [name for name in subjects if name]
+    classes = 0 if labels is None else len(set(labels) - {""})
+    are_classes = len(set(named)) <= classes and not any(map(_subject_heading, used))
+    if len(set(named)) == len(named) or are_classes:
+        return None
+    return _subject_heading(used[0]) or used[0].key.headings[0], subjects
+
+
+def _subject_heading(keyed: Keyed) -> str | None:
+    key = keyed.key
+    beside_replicates = keyed.table.columns if key.found.replicates else ()
+    return next(filter(is_subject, (*key.headings, *beside_replicates)), None)
+
+
+def _subject_names(keyed: Keyed) -> list[str] | None:
+    """The spectra of one row are replicates, unless the row is about a file, a plate or a spot."""
+    key, first = keyed.key, keyed.key.headings[0]
+    if heading := _subject_heading(keyed):
+        return keyed.table.columns[heading]
+    if key.found.replicates:
+        return keyed.table.columns[first] if key.is_composite else key.cells
+    is_place = standing(first) == Standing.FILE or is_spot(first) or is_plate(first)
+    return None if is_place or key.is_composite or first.lower() == "folder" else key.cells
+
+
+def _tell(keyed: Keyed, spectra: Spectra, roles: Mapping[str, str]) -> None:
+    table, key = keyed.table, keyed.key
+    essential = {heading.casefold() for heading in roles.values()}
+    for heading, values in table.columns.items():
+        if UNSAVED in values and heading.casefold() in essential:
+            raise DataError(unsaved_formulas(table, heading))
+        if UNSAVED in values:
+            _warn(f"{unsaved_formulas(table, heading)} Until then those cells are empty.")
+    for notice in table.notices:
+        _log.info(f"{table.place}: {notice}")
+    for warning in table.warnings:
+        _warn(f"{table.place}: {warning}")
+    how = "".join(f", {liberty}" for liberty in key.found.liberties)
+    _log.info(
+        f"{table.place}: the key column {key.name} matches {(keyed.rows >= 0).sum():,} of "
+        f"{len(spectra.samples):,} spectra{how}."
+    )
+    if key.found.moved and (paths := sorted(c for c in key.matches if re.search(r"[/\\]", c))):
         _warn(
-            sheet, f"no path fits as written, so only file names were matched: {listing(moved, 3)}."
+            f"{table.place}: no path fits as written, so only file names were matched: "
+            f"{listing(paths, 3)}."
         )
-    return key, targets
+    if spare := _spare_cells(keyed):
+        _warn(f"{table.place}: {len(spare):,} row(s) match no file: {listing(spare, 20)}.")
 
 
-def _spectra(targets: dict[str, Targets], cell: str) -> set[int]:
-    return {spectrum for spectra in targets.get(cell, {}).values() for spectrum in spectra}
+def _spare_cells(keyed: Keyed) -> list[str]:
+    rows = zip(keyed.key.cells, keyed.key.targets, keyed.table.lines, strict=True)
+    return [f"'{cell}' (line {line})" for cell, targets, line in rows if not targets]
 
 
-def _assign_rows(
-    sheet: Sheet, key: str, targets: dict[str, Targets], samples: Sequence[str]
-) -> np.ndarray:
-    """Each spectrum's row, or -1."""
-    rows = np.full(len(samples), -1)
-    others = [values for name, values in sheet.columns.items() if name != key]
-    problems = []
-    for row, cell in enumerate(sheet.columns[key]):
-        found = targets.get(cell, {})
-        if len(found) > 1:
-            fits = listing((name.removeprefix("id ") for name in found), 3)
-            problems.append(f"line {sheet.lines[row]} ('{cell}') fits {fits}")
-            continue
-        for spectrum in _spectra(targets, cell):
-            earlier = rows[spectrum]
-            if earlier < 0:
-                rows[spectrum] = row
-            elif any(
-                plain_spelling(values[earlier]) != plain_spelling(values[row]) for values in others
-            ):
-                lines = f"lines {sheet.lines[earlier]} and {sheet.lines[row]}"
-                problems.append(f"{lines} differ and both fit {samples[spectrum]}")
-                break
-    if problems:
-        more = f"; and {len(problems) - 8:,} more" if len(problems) > 8 else ""
-        raise DataError(
-            f"{sheet.path} is ambiguous in column '{key}': {'; '.join(problems[:8])}{more}. "
-            "Give each spectrum one row, with its relative path."
-        )
-    return rows
-
-
-def _warn_of_unmatched(
-    sheet: Sheet,
-    key: str,
-    targets: dict[str, Targets],
-    rows: np.ndarray,
-    sources: Sequence[str],
-    samples: Sequence[str],
-) -> None:
-    cells = zip(sheet.columns[key], sheet.lines, strict=True)
-    if spare := [f"'{cell}' (line {line})" for cell, line in cells if cell not in targets]:
-        _warn(sheet, f"{len(spare):,} row(s) match no file: {listing(spare, 20)}.")
-    shared = Counter(sources)
+def _warn_of_spectra_left(sheet: Sheet, spectra: Spectra, has_row: np.ndarray) -> None:
+    sources, shared = spectra.sources, Counter(spectra.sources)
     if left := [
-        sources[i] if sources[i] and shared[sources[i]] == 1 else samples[i]
-        for i in np.flatnonzero(rows < 0).tolist()
+        sources[i] if sources[i] and shared[sources[i]] == 1 else spectra.samples[i]
+        for i in np.flatnonzero(~has_row).tolist()
     ]:
-        _warn(sheet, f"no row, and so no label, for {len(left):,} spectra: {listing(left, 20)}.")
+        _warn(
+            f"{sheet.path}: no row, and so no label, for {len(left):,} spectra: "
+            f"{listing(left, 20)}."
+        )
 
 
-def _warn(sheet: Sheet, message: str) -> None:
-    warnings.warn(f"{sheet.path}: {message}", MsxrWarning, stacklevel=4)
+def _warn(message: str) -> None:
+    warnings.warn(message, MsxrWarning, stacklevel=4)

@@ -1,0 +1,121 @@
+"""Which tables of a sheet to use: those that name the spectra, and do not contradict the first."""
+
+import logging
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from msxr.cohort.spelling import plain_spelling
+from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
+from msxr.io.ingest.sheets.choosing import Keyed, NoKeyError, find_key
+from msxr.io.ingest.sheets.layout import Table
+from msxr.io.ingest.sheets.lookup import Spectra
+from msxr.io.ingest.sheets.reading import Sheet
+from msxr.io.ingest.sheets.standing import Standing, standing
+from msxr.runtime.advice import option
+
+
+def find_heading(headings: Iterable[str], name: str, place: object, role: str) -> str | None:
+    """The heading that a name means, in any letter case."""
+    wanted = " ".join(name.split())
+    alike = [own for own in headings if own.casefold() == wanted.casefold()]
+    if wanted in alike:
+        return wanted
+    if len(alike) > 1:
+        raise DataError(f"{place} has the columns {listing(alike)}. Pick with {option(role)}.")
+    return alike[0] if alike else None
+
+
+def cells_by_spectrum(keyed: Keyed, heading: str) -> np.ndarray:
+    return np.array([*keyed.table.columns[heading], ""], dtype=object)[keyed.rows]
+
+
+def choose_tables(sheet: Sheet, spectra: Spectra, label: str, needed: list[str]) -> list[Keyed]:
+    """`label` heads the labels, if any table has them. `needed` are other headings asked for."""
+    first, *rest = _keyed_tables(sheet, spectra, label)
+    used = [first]
+    for keyed in rest:
+        if _adds(keyed, used, label, needed):
+            used.append(keyed)
+    names = [keyed.table.worksheet for keyed in used]
+    unused = [f"'{table.worksheet}'" for table in sheet.tables if table.worksheet not in names]
+    if unused := unused + [f"'{name}' (hidden)" for name in sheet.hidden]:
+        logging.getLogger("msxr").info(
+            f"{sheet.path}: passed over the worksheet(s) {listing(unused)}. "
+            f"{option('worksheet')} names the one to read."
+        )
+    return used
+
+
+def _has(table: Table, name: str) -> bool:
+    return " ".join(name.split()).casefold() in map(str.casefold, table.columns)
+
+
+def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
+    """The tables that name spectra, those with labels first."""
+    tables = sorted(sheet.tables, key=lambda table: not _has(table, label))
+    if sheet.key is not None:
+        tables = [table for table in tables if _has(table, sheet.key)]
+        if not tables:
+            hint = suggestion(sheet.key, sheet.columns)
+            raise UsageError(f"{option('key')}: {sheet.path} has no column '{sheet.key}'. {hint}")
+    keyed, errors = [], []
+    for table in tables:
+        chosen = sheet.key and find_heading(table.columns, sheet.key, table.place, "key")
+        labels = find_heading(table.columns, label, table.place, "label")
+        try:
+            keyed.append(find_key(table, spectra, chosen=chosen, label=labels))
+        except NoKeyError as error:
+            errors.append(error)
+        except DataError as error:
+            if len(tables) == 1:
+                raise
+            # Going on would take the labels from a worksheet that the user may not mean.
+            if labels or not any(_has(own.table, label) for own in keyed):
+                raise DataError(f"{error} Or name another with {option('worksheet')}.") from None
+    if not keyed:
+        raise errors[0]
+    # A list of patients numbered from 1 fits numbered files too, but less well than their names.
+    best = max((own.key.standing for own in keyed if not own.key.is_numeric), default=None)
+    if best is None:
+        best = max(own.key.standing for own in keyed)
+        return [own for own in keyed if own.key.standing == best]
+    return [own for own in keyed if not own.key.is_numeric or own.key.standing > best]
+
+
+def _adds(keyed: Keyed, used: list[Keyed], label: str, needed: list[str]) -> bool:
+    """Whether a further table brings other spectra, or a column that was asked for."""
+    table = keyed.table
+    for earlier in used:
+        if difference := _difference(earlier, keyed):
+            warnings.warn(
+                f"{table.path}: the worksheets '{earlier.table.worksheet}' and '{table.worksheet}' "
+                f"disagree {difference}. Read '{earlier.table.worksheet}'; for the other, give "
+                f"{option('worksheet', table.worksheet)}.",
+                MsxrWarning,
+                stacklevel=2,
+            )
+            return False
+    for name in needed:
+        if _has(table, name) and not any(_has(own.table, name) for own in used):
+            return True
+    if _has(used[0].table, label) and not _has(table, label):
+        return False
+    has_row = np.any([own.rows >= 0 for own in used], axis=0)
+    return bool(has_row[keyed.rows >= 0].mean() < 0.5)
+
+
+def _difference(first: Keyed, second: Keyed) -> str | None:
+    both = np.flatnonzero((first.rows >= 0) & (second.rows >= 0))
+    theirs = {heading.casefold(): heading for heading in second.table.columns}
+    for heading in first.table.columns:
+        other = theirs.get(heading.casefold())
+        if other is None or heading in first.key.headings or standing(heading) == Standing.COUNTER:
+            continue
+        a, b = cells_by_spectrum(first, heading), cells_by_spectrum(second, other)
+        if odd := [at for at in both if plain_spelling(a[at]) != plain_spelling(b[at])]:
+            cell = first.key.cells[first.rows[odd[0]]]
+            example = f"{cell} is '{a[odd[0]]}' and '{b[odd[0]]}'"
+            return f"on '{heading}' for {len(odd):,} spectra ({example})"
+    return None
