@@ -7,18 +7,24 @@ from msxr.report import marker_plots
 from msxr.report.embedding import Picture, picture
 from msxr.report.figures import present, size_for
 from msxr.study.findings import Findings
+from msxr.study.markers import listed, satellites
 
 TOP_MARKERS = 5
-_TABLE_ROWS = 50
+_TABLE_ROWS, _RUNNERS_UP, _CLOSE_UPS = 50, 5, 3
 
 
 def marker_section(result: Findings) -> dict[str, Any]:
-    ranks = range(1, min(TOP_MARKERS, len(result.markers)) + 1)
+    table, found = result.markers, listed(result.markers)
+    rows = table[table["relation"] == ""].head(min(len(found) + _RUNNERS_UP, _TABLE_ROWS))
+    rows = rows.assign(satellites=[satellites(table, mz) for mz in rows["mz"]])
+    ranks = found["rank"].head(_CLOSE_UPS)
     return {
-        "markers": result.markers.head(_TABLE_ROWS).to_dict("records"),
+        "markers": rows.head(len(found)).to_dict("records"),
+        "marker_rows": rows.to_dict("records"),
+        "listed_count": len(found),
         "marker_count": len(result.markers),
         "top_figures": [top_marker_figures(result, rank) for rank in ranks],
-        "marker_figures": all_marker_figures(result),
+        "marker_figures": all_marker_figures(result) if len(found) else [],
     }
 
 
@@ -35,8 +41,7 @@ def top_marker_figures(result: Findings, rank: int) -> list[Picture]:
 def all_marker_figures(result: Findings) -> list[Picture]:
     captions = {
         marker_plots.volcano: "Volcano plot. Numbers are the ranks of the top markers.",
-        marker_plots.marker_roc: "ROC curve of each top marker alone.",
-        marker_plots.marker_auc: "AUC of each marker alone.",
+        marker_plots.marker_auc: "AUC of each marker alone, with its 95% interval.",
     }
     return present(
         picture(partial(f, result), text, size_for(result)) for f, text in captions.items()
