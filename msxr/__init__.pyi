@@ -1,4 +1,5 @@
 from . import classifiers as classifiers
+from . import extend as extend
 from . import features as features
 from . import plot as plot
 from .cohort.build import make_cohort as make_cohort
@@ -7,6 +8,8 @@ from .errors import DataError as DataError
 from .errors import MsxrError as MsxrError
 from .errors import MsxrWarning as MsxrWarning
 from .errors import UsageError as UsageError
+from .features.density import peak_density as peak_density
+from .features.extraction import extract_covariates as extract_covariates
 from .io.export.cohorts import export as export
 from .io.formats.spectrum import Spectrum as Spectrum
 from .io.ingest.convert import convert as convert
@@ -27,6 +30,7 @@ from .spectra import denoise_wavelet as denoise_wavelet
 from .spectra import detect_peaks as detect_peaks
 from .spectra import estimate_baseline as estimate_baseline
 from .spectra import estimate_noise as estimate_noise
+from .spectra import filter_peaks as filter_peaks
 from .spectra import inverse_swt as inverse_swt
 from .spectra import keep_monoisotopic as keep_monoisotopic
 from .spectra import measure_quality as measure_quality
@@ -38,6 +42,7 @@ from .spectra import smooth as smooth
 from .spectra import swt as swt
 from .spectra import transform_intensity as transform_intensity
 from .spectra import trim as trim
+from .spectra.joining import concat as concat
 from .study.comparison import Comparison as Comparison
 from .study.comparison import compare as compare
 from .study.prediction import predict as predict

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from msxr.cohort.columns import ROLES, as_text
+from msxr.cohort.seals import stamp
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, UsageError
 from msxr.runtime.blocks import lazy
@@ -29,9 +30,34 @@ def make_cohort(
 ) -> xr.Dataset:
     """Build a cohort from one m/z axis and a (sample, mz) NumPy or dask array.
 
-    With `centroided`, `mz` and `intensity` are lists that hold one peak list per spectrum.
-    `columns` are further per-sample coordinates.
+    Parameters
+    ----------
+    mz
+        The axis that the spectra share, strictly rising. With `centroided`, a list that holds each
+        spectrum's peak positions.
+    intensity
+        One row for each spectrum; a dask array stays lazy. With `centroided`, a list that holds
+        each spectrum's peak heights.
+    sample
+        A unique id for each spectrum. By default they are numbered.
+    label
+        Each spectrum's class, or '' where that is unknown.
+    group
+        Each spectrum's subject. Give it if there are replicates, so that no fold splits them.
+    batch
+        Each spectrum's day, plate or laboratory, for the audits and for batch correction.
+    columns
+        Further values for each spectrum, by name, such as age.
+    centroided
+        Whether these are peak lists and not profiles.
 
+    Returns
+    -------
+    xarray.Dataset
+        A lazy cohort with an empty history.
+
+    Examples
+    --------
     >>> make_cohort([1, 2, 3], [[0, 5, 0], [1, 6, 1]], label=["a", "b"]).intensity.shape
     (2, 3)
     """
@@ -49,7 +75,8 @@ def make_cohort(
         coords[name] = ("sample", as_text(values) if textual else array)
     cohort = describe(xr.Dataset(data, coords, {"history": []}))
     validate(cohort)
-    return cohort
+    # Only a seal tells that the axis of peak lists has been cut since.
+    return stamp(cohort) if centroided else cohort
 
 
 def peak_list_axis(low: float, high: float) -> np.ndarray:

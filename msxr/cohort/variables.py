@@ -16,6 +16,11 @@ class Variable:
     description: str
     coordinate: bool = True
 
+    @property
+    def label(self) -> str:
+        """What fits on the axis of a plot."""
+        return self.name.replace("_", " ").replace("mz", "m/z")
+
 
 def _per_sample(name: str, dtype: str, description: str) -> Variable:
     return Variable(name, ("sample",), dtype, description)
@@ -63,6 +68,10 @@ _TABLE = [
     _data("density", "class mz", "float64", "Kernel density of peaks"),
     _data("swt", "sample band mz", "float32", "Stationary wavelet coefficients, aligned to m/z"),
     _data("covariates", "sample feature", "float32", "What classifiers take"),
+    _data("intensity_seal", "sample", "float64", "Checksum of the spectrum as msxr left it"),
+    _data("peak_seal", "sample", "float64", "Checksum of its peaks as msxr left them"),
+    _data("swt_seal", "sample", "float64", "Checksum of its wavelet bands as msxr left them"),
+    _data("seal_broken", "sample", "bool", "Found changed outside the steps of the history"),
     Variable("feature", ("feature",), "str", "Unique name of the covariate"),
     Variable("feature_mz", ("feature",), "float64", "m/z of the covariate"),
     Variable("feature_kind", ("feature",), "str", "How the covariate is read from a spectrum"),
@@ -72,11 +81,15 @@ PEAK_VARIABLES = ("peak_mz", "peak_height", "peak_snr", "peak_count")
 
 
 def describe(cohort: xr.Dataset) -> xr.Dataset:
-    """Give each known variable its description as `long_name`."""
+    """Give each known variable a short `long_name`, for plots, and its `description`."""
     cohort = cohort.copy()
     for name in VARIABLES.keys() & cohort.variables.keys():
-        variable = cohort.variables[name]
-        variable.attrs = {**variable.attrs, "long_name": VARIABLES[str(name)].description}
+        variable, known = cohort.variables[name], VARIABLES[str(name)]
+        variable.attrs = {
+            **variable.attrs,
+            "long_name": known.label,
+            "description": known.description,
+        }
     return cohort
 
 

@@ -6,6 +6,7 @@ In a recipe, a step's name is its class's name in snake case.
 from msxr.features.batches import CorrectBatches
 from msxr.features.binned_peaks import BinnedPeaks
 from msxr.features.bins import Bins
+from msxr.features.by_sample import BySample, SubjectFolds
 from msxr.features.common_peaks import CommonPeaks
 from msxr.features.contrasts import PeakContrasts
 from msxr.features.panel import Panel
@@ -18,6 +19,7 @@ from msxr.features.wavelets import WaveletMarkers
 __all__ = [
     "BinnedPeaks",
     "Bins",
+    "BySample",
     "CommonPeaks",
     "CorrectBatches",
     "Panel",
@@ -25,6 +27,7 @@ __all__ = [
     "PeaksAndBins",
     "Points",
     "RecursiveSvm",
+    "SubjectFolds",
     "SvmRfe",
     "TopT",
     "WaveletCoefficients",

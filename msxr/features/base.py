@@ -1,5 +1,6 @@
 """What fitted steps share: the covariate table, and scikit-learn's estimator rules."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -9,14 +10,19 @@ import xarray as xr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from msxr.cohort.columns import as_text, column, group_codes
-from msxr.cohort.variables import require_peaks, require_profiles, validate
+from msxr.cohort.columns import as_text, column, group_codes, settle_roles
+from msxr.cohort.derived import DERIVED, Maker, made_by, makers, without
+from msxr.cohort.settling import settled
+from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError, listing
+from msxr.runtime.advice import option
 from msxr.runtime.citations import Citation
 from msxr.runtime.parameters import check_parameters
+from msxr.runtime.plain import plain
 
 # A run holds the table, its training part, and working copies in two folds at once.
 _TABLE_COPIES = 5
+_ANY_AXIS = np.array([-1e9, 1e9])
 
 
 def covariate_table(
@@ -25,7 +31,24 @@ def covariate_table(
     mz: np.ndarray,
     kind: str | Sequence[str] | np.ndarray,
 ) -> xr.DataArray:
-    """Wrap (sample, feature) values, carrying over the cohort's per-sample coordinates."""
+    """Label a table of covariates, as an extractor's `_transform` must.
+
+    Parameters
+    ----------
+    values
+        One row for each spectrum, and one column for each covariate.
+    cohort
+        The spectra. Their columns are carried over.
+    mz
+        Each covariate's m/z.
+    kind
+        A word for how a covariate is read, such as "height"; or one for each. With the m/z it
+        makes the covariate's name, which must be unique.
+
+    Returns
+    -------
+    xarray.DataArray
+    """
     kinds = np.broadcast_to(np.asarray(kind, object), len(mz))
     names = [f"{k}@{m:.4f}" for k, m in zip(kinds.tolist(), mz.tolist(), strict=True)]
     coords: dict[Any, Any] = {
@@ -49,9 +72,26 @@ def require_memory(rows: int, features: int, step: str) -> None:
     if needed > free:
         raise DataError(
             f"{step} would need about {needed / 1e9:.1f} GB for {rows:,} spectra by {features:,} "
-            f"covariates, and {free / 1e9:.1f} GB is free. Narrow --mz-range, or use a recipe "
-            "with fewer covariates, such as 'auto' or 'classwise-peaks'."
+            f"covariates, and {free / 1e9:.1f} GB is free. Narrow {option('mz_range')}, or use a "
+            "recipe with fewer covariates, such as 'auto' or 'classwise-peaks'."
         )
+
+
+def step_name(step: type) -> str:
+    """A class's name in recipes. A subclass does not inherit it."""
+    snake_case = re.sub(r"(?<!^)(?=[A-Z])", "_", step.__name__).lower()
+    return str(vars(step).get("recipe_name", snake_case))
+
+
+def blank_spectrum(mz: np.ndarray) -> xr.Dataset:
+    """A cohort of one spectrum with no signal, to learn a table's columns without any work."""
+    no_peak = (("sample", "peak"), np.full((1, 1), np.nan))
+    data = {
+        "intensity": (("sample", "mz"), np.zeros((1, len(mz)), np.float32)),
+        **dict.fromkeys(("peak_mz", "peak_height", "peak_snr"), no_peak),
+        "peak_count": ("sample", np.zeros(1, np.int32)),
+    }
+    return xr.Dataset(data, {"sample": np.array(["blank"], object), "mz": mz})
 
 
 class FittedStep(BaseEstimator):
@@ -77,6 +117,12 @@ class FittedStep(BaseEstimator):
     def _check_parameters(self) -> None:
         check_parameters(type(self), self.get_params(deep=False), type(self).__name__)
 
+    def _as_maker(self) -> Maker:
+        parameters = plain(self.get_params(deep=False))
+        return Maker(
+            step=step_name(type(self)), parameters=parameters, reads_labels=self.reads_labels
+        )
+
     def _encode(self, data: xr.Dataset | xr.DataArray, y: Any) -> np.ndarray:
         """Learn `classes_` from `y`, or else from `label`, and return each spectrum's index."""
         name = type(self).__name__
@@ -88,6 +134,13 @@ class FittedStep(BaseEstimator):
         return codes
 
     def check_classes(self, classes: np.ndarray) -> None:
+        """Raise DataError if the step cannot tell these classes apart.
+
+        Parameters
+        ----------
+        classes
+            The distinct labels.
+        """
         name = type(self).__name__
         if len(classes) < 2:
             raise DataError(f"{name} needs two classes, and got one class: {listing(classes)}.")
@@ -100,6 +153,9 @@ class FittedStep(BaseEstimator):
 
 class Extractor(FittedStep):
     """Turns a cohort into covariates. `transform` treats each spectrum on its own.
+
+    A subclass defines `needs`, `_fit` and `_transform`, and `reads_labels` if that is False. If
+    it works only on the axis that it was fitted on, it learns that as `axis_`.
 
     One that picks its covariates by their labels learns `searched_`, the number of candidates
     that it chose among, so that q values can pay for the search.
@@ -114,27 +170,90 @@ class Extractor(FittedStep):
         raise NotImplementedError
 
     def fit(self, cohort: xr.Dataset, y: Any = None) -> Self:
-        """Learn from a cohort. Labels are `y`, or else the cohort's own."""
+        """Learn from a cohort.
+
+        Parameters
+        ----------
+        cohort
+            Preprocessed training spectra, lazy or in memory. Leave out those you will test on.
+        y
+            Each spectrum's class. By default, the cohort's `label`.
+
+        Returns
+        -------
+        Extractor
+            The step itself.
+        """
         self._check_parameters()
-        validate(cohort)
-        self._require(cohort)
+        cohort = self._ready(cohort)
         self._fit(cohort, self._encode(cohort, y) if self.reads_labels else None)
         return self
 
     def transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        """The (sample, feature) covariates of a cohort."""
+        """Compute a cohort's covariates. `msxr.extract_covariates` gives them lazily.
+
+        Parameters
+        ----------
+        cohort
+            Spectra that were preprocessed as the training spectra were.
+
+        Returns
+        -------
+        xarray.DataArray
+            The (sample, feature) table, with the cohort's columns as coordinates.
+        """
         check_is_fitted(self)
-        validate(cohort)
-        self._require(cohort)
-        return self._transform(cohort)
+        return made_by(self._transform(self._ready(cohort)), [self._as_maker()])
 
     def fit_transform(self, cohort: xr.Dataset, y: Any = None) -> xr.DataArray:
+        """Learn from a cohort, and compute its covariates.
+
+        Parameters
+        ----------
+        cohort, y
+            As for `fit`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The (sample, feature) table.
+        """
         return self.fit(cohort, y).transform(cohort)
 
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the covariates, such as `height@2500.1234`.
+
+        Parameters
+        ----------
+        input_features
+            Not used. scikit-learn's pipelines pass it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The `feature` coordinate of what `transform` gives.
+        """
+        axis = getattr(self, "axis_", _ANY_AXIS)
+        return as_text(self.transform(blank_spectrum(axis))["feature"].values)
+
     def refit_values(self, cohort: xr.Dataset, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Fit on some rows of a cohort known to be valid, and give all rows' bare covariates.
+        """Fit on some rows, and give all rows' bare covariates.
 
         An inner cross-validation does this thousands of times, where labelling would cost most.
+
+        Parameters
+        ----------
+        cohort
+            A cohort that has been through `fit` or `transform` as it is. It is not checked.
+        rows
+            The positions of the training spectra.
+        y
+            Their classes.
+
+        Returns
+        -------
+        numpy.ndarray
+            The (sample, feature) values.
         """
         training = cohort.isel(sample=rows)
         self._fit(training, self._encode(training, y) if self.reads_labels else None)
@@ -144,8 +263,29 @@ class Extractor(FittedStep):
         return self._transform(cohort).values
 
     def expected_features(self, mz: np.ndarray) -> int:
-        """A generous guess at the table's width on this axis, to check memory before a run."""
+        """A generous guess at the table's width, to check memory before a run.
+
+        Parameters
+        ----------
+        mz
+            The axis of the preprocessed spectra.
+
+        Returns
+        -------
+        int
+        """
         return len(mz) // 20
+
+    def _ready(self, cohort: xr.Dataset) -> xr.Dataset:
+        if not isinstance(cohort, xr.Dataset):
+            raise DataError(
+                f"{type(self).__name__} takes a cohort, and got a {type(cohort).__name__}, not an "
+                "xarray Dataset. In scikit-learn's tools, wrap it in msxr.features.BySample."
+            )
+        unused = [name for name in DERIVED if name not in self.needs]
+        cohort = settle_roles(settled(without(cohort, unused)))
+        self._require(cohort)
+        return cohort
 
     def _require(self, cohort: xr.Dataset) -> None:
         if "intensity" in self.needs:
@@ -175,22 +315,106 @@ def check_features(fitted: np.ndarray, covariates: xr.DataArray, step: str) -> N
         )
 
 
-class CovariateStep(FittedStep):
-    """Turns covariates into covariates: a selection or a correction."""
+def _as_table(covariates: Any, step: str) -> xr.DataArray:
+    if isinstance(covariates, xr.DataArray) and set(covariates.dims) == {"sample", "feature"}:
+        table = covariates.transpose("sample", "feature")
+    elif isinstance(covariates, xr.DataArray | xr.Dataset) or np.ndim(covariates) != 2:
+        raise DataError(f"{step} takes a (sample, feature) table. Make one with a features step.")
+    else:
+        values = np.asarray(covariates, np.float32)
+        names = getattr(covariates, "columns", [f"x{i}" for i in range(values.shape[1])])
+        table = xr.DataArray(values, {"feature": as_text(names)}, ("sample", "feature"))
+    table = table.compute() if table.chunks else table
+    if not np.isfinite([table.values.min(initial=0), table.values.max(initial=0)]).all():
+        raise DataError(f"{step}: the covariates hold NaN or infinity. Extract them again.")
+    return table
 
-    def fit(self, covariates: xr.DataArray, y: Any = None) -> Self:
+
+class CovariateStep(FittedStep):
+    """Turns covariates into covariates: a selection or a correction.
+
+    A subclass defines `_fit` and `_transform`, and `reads_labels` if that is False.
+    """
+
+    def fit(self, covariates: Any, y: Any = None) -> Self:
+        """Learn from the covariates of training spectra.
+
+        Parameters
+        ----------
+        covariates
+            A (sample, feature) DataArray, whose `group` and `batch` are then used; or a DataFrame
+            or array.
+        y
+            Each spectrum's class. By default, the DataArray's `label`.
+
+        Returns
+        -------
+        CovariateStep
+            The step itself.
+        """
         self._check_parameters()
-        self.features_ = as_text(covariates["feature"].values)
-        self._fit(covariates, self._encode(covariates, y) if self.reads_labels else None)
+        table = _as_table(covariates, type(self).__name__)
+        self.features_ = as_text(table["feature"].values)
+        self._fit(table, self._encode(table, y) if self.reads_labels else None)
         return self
 
-    def transform(self, covariates: xr.DataArray) -> xr.DataArray:
-        check_is_fitted(self)
-        check_features(self.features_, covariates, type(self).__name__)
-        return self._transform(covariates)
+    def transform(self, covariates: Any) -> Any:
+        """Apply what was learned.
 
-    def fit_transform(self, covariates: xr.DataArray, y: Any = None) -> xr.DataArray:
+        Parameters
+        ----------
+        covariates
+            The same features as in `fit`, in the same order.
+
+        Returns
+        -------
+        xarray.DataArray or numpy.ndarray
+            A DataArray for a DataArray, and else an array.
+        """
+        check_is_fitted(self)
+        table = _as_table(covariates, type(self).__name__)
+        check_features(self.features_, table, type(self).__name__)
+        result = self._transform(table)
+        if not isinstance(covariates, xr.DataArray):
+            return result.values
+        earlier = makers(table)
+        return result if earlier is None else made_by(result, [*earlier, self._as_maker()])
+
+    def fit_transform(self, covariates: Any, y: Any = None) -> Any:
+        """Learn from covariates, and apply that to them.
+
+        Parameters
+        ----------
+        covariates, y
+            As for `fit`.
+
+        Returns
+        -------
+        xarray.DataArray or numpy.ndarray
+            As from `transform`.
+        """
         return self.fit(covariates, y).transform(covariates)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the covariates that `transform` gives.
+
+        Parameters
+        ----------
+        input_features
+            Names for the columns that it was fitted on. By default, their own.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        check_is_fitted(self)
+        names = self.features_ if input_features is None else as_text(input_features)
+        if len(names) != len(self.features_):
+            raise DataError(f"input_features needs {len(self.features_):,} names.")
+        return self._names_out(names)
+
+    def _names_out(self, names: np.ndarray) -> np.ndarray:
+        return names
 
     def _fit(self, covariates: xr.DataArray, codes: Any) -> None:
         raise NotImplementedError
@@ -207,6 +431,9 @@ class Selector(CovariateStep):
 
     def _transform(self, covariates: xr.DataArray) -> xr.DataArray:
         return covariates.isel(feature=self.kept_)
+
+    def _names_out(self, names: np.ndarray) -> np.ndarray:
+        return names[self.kept_]
 
     def _select(self, x: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
         raise NotImplementedError

@@ -14,6 +14,7 @@ from msxr.runtime.blocks import map_rows
 from msxr.runtime.parameters import Mass, Positive, WidePpm
 
 _DEFAULT_PPM = 2000.0
+_MOST_BINS = 5_000_000
 _LIGHTEST_BIN = 10.0  # Bins of relative width never reach 0, and no ion of interest is lighter.
 
 
@@ -62,17 +63,20 @@ class Bins(Extractor):
         width = self.width_da or np.log1p((self.width_ppm or _DEFAULT_PPM) * 1e-6)
         if not self.width_da:
             low, high = np.log(low), np.log(high)
-        return low, width, max(1, int(np.ceil((high - low) / width - 1e-9)))
+        count = max(1, int(np.ceil((high - low) / width - 1e-9)))
+        if count > _MOST_BINS:
+            raise UsageError(f"Bins: that width gives {count:,} bins. Choose a wider one.")
+        return low, width, count
 
     def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
         first, width, count = self._grid(cohort["mz"].values)
-        require_memory(cohort.sizes["sample"], count, "Bins")
         edges = first + width * np.arange(count + 1)
         self.edges_ = edges if self.width_da else np.exp(edges)
         self.profiles_ = "intensity" in cohort
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
         low, high = self.edges_[:-1], np.nextafter(self.edges_[1:], -np.inf)
+        require_memory(cohort.sizes["sample"], len(low), "Bins")
         if self.profiles_:
             require_profiles(cohort, "Bins")
             axis = cohort["mz"].values

@@ -1,5 +1,6 @@
 """Sites from the complete-linkage clustering of a cohort's peaks on log m/z."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,7 +32,7 @@ class PeakRows:
         # Tasks must not refer to `self`, or each would carry the whole cohort to a cluster.
         kept = partial(_kept, self.combine)
         found = each_block(lambda mz, heights: np.unique(mz[kept(mz, heights) > 0]), *peaks)
-        low, high = complete_linkage(np.log(np.concatenate(list(found))), width)
+        low, high = complete_linkage(np.log(_distinct(found)), width)
         if not len(low):
             raise DataError(
                 "No spectrum has a peak of positive height. Widen the mass range, or detect peaks "
@@ -61,6 +62,18 @@ class PeakRows:
             table[filled : filled + len(part)] = part
             filled += len(part)
         return table
+
+
+def _distinct(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Peaks detected on one axis repeat, so merging as they come holds no more than its points."""
+    held: list[np.ndarray] = [np.empty(0)]
+    waiting = 0
+    for part in parts:
+        held.append(part)
+        waiting += len(part)
+        if waiting > len(held[0]):
+            held, waiting = [np.unique(np.concatenate(held))], 0
+    return np.concatenate(held)
 
 
 def _kept(combine: float, mz: np.ndarray, heights: np.ndarray) -> np.ndarray:

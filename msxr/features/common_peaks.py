@@ -1,22 +1,24 @@
 """Common peaks, pooled (Fushiki et al. 2006) or class by class (Ushijima et al. 2007)."""
 
-from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
+from msxr.cohort.axis import nearest_points
 from msxr.cohort.variables import require_peaks, require_profiles
 from msxr.errors import DataError
 from msxr.features.base import Extractor, covariate_table
+from msxr.features.density import class_density
 from msxr.features.registry import fitted_step
-from msxr.features.windows import nearest_points, read_peaks, read_windows
-from msxr.kernels.density import spread_counts, tally_peaks
-from msxr.kernels.jit import operand
-from msxr.runtime.blocks import map_rows, sum_rows
+from msxr.features.windows import read_peaks, read_windows
+from msxr.runtime.blocks import map_rows
 from msxr.runtime.citations import FUSHIKI_2006, USHIJIMA_2007
 from msxr.runtime.parameters import NonNegative, Ppm
+
+# Another calibration moves the ends of an axis by less than this share.
+_SLACK = 0.01
 
 
 @fitted_step("common peaks", citations=[FUSHIKI_2006, USHIJIMA_2007.when(by_class=True)])
@@ -88,7 +90,7 @@ class CommonPeaks(Extractor):
         if codes is None:
             codes = np.zeros(cohort.sizes["sample"], np.int64)
         sigma = self.sigma_ppm * 1e-6
-        self.density_ = _density(cohort.variables["peak_mz"].data, codes, self.axis_, sigma)
+        self.density_ = class_density(cohort.variables["peak_mz"].data, codes, self.axis_, sigma)
         padded = np.pad(self.density_, ((0, 0), (1, 1)))
         maxima = (self.density_ > padded[:, :-2]) & (self.density_ >= padded[:, 2:])
         points, owners = np.nonzero((maxima & (self.density_ > self.threshold)).T)
@@ -136,22 +138,12 @@ class CommonPeaks(Extractor):
                 cohort.variables["peak_height"].data,
             )
         require_profiles(cohort, "CommonPeaks")
+        first, last = cohort.variables["mz"].values[[0, -1]]
+        if high[0] < first - _SLACK * abs(first) or low[-1] > last + _SLACK * abs(last):
+            raise DataError(
+                f"CommonPeaks has sites from m/z {self.sites_[0]:g} to {self.sites_[-1]:g}, and "
+                f"these spectra run only from {first:g} to {last:g}. Fit it on that range."
+            )
         if kind == "nearest":
             low = high = nearest
         return read_windows(cohort, low, high, mean=kind == "mean")
-
-
-def _density(peaks: Any, codes: np.ndarray, mz: np.ndarray, sigma: float) -> np.ndarray:
-    sizes, mz = np.bincount(codes), operand(mz, np.float64)
-    counts, density = sum_rows(partial(_tally, mz, sigma, len(sizes)), peaks, codes)
-    for k in range(len(sizes)):
-        spread_counts(counts[k], mz, sigma, density[k])
-    return density / sizes[:, None]
-
-
-def _tally(
-    mz: np.ndarray, sigma: float, classes: int, peaks: np.ndarray, codes: np.ndarray
-) -> np.ndarray:
-    tally, mz = np.zeros((2, classes, len(mz))), operand(mz, np.float64)
-    tally_peaks(operand(peaks, np.float64), operand(codes, np.int64), mz, sigma, tally)
-    return tally

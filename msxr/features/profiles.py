@@ -37,6 +37,9 @@ class _WholeSpectra(Extractor):
 
     def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
         self.axis_ = cohort["mz"].values
+
+    def _check(self, cohort: xr.Dataset) -> None:
+        require_axis(self.axis_, cohort, type(self).__name__)
         require_memory(cohort.sizes["sample"], len(self.axis_), type(self).__name__)
 
 
@@ -45,7 +48,7 @@ class Points(_WholeSpectra):
     """The intensity at every point of the axis."""
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        require_axis(self.axis_, cohort, "Points")
+        self._check(cohort)
         return covariate_table(map_rows(np.array, cohort["intensity"]), cohort, self.axis_, "point")
 
 
@@ -61,7 +64,7 @@ class WaveletCoefficients(_WholeSpectra):
     levels: Levels = 6
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        require_axis(self.axis_, cohort, "WaveletCoefficients")
+        self._check(cohort)
         bank = filter_bank(self.wavelet, self.levels)
         strides = 2 ** np.minimum(np.arange(1, self.levels + 2), self.levels)
         # Undoing each band's shift puts the kept coefficients on PyWavelets' dyadic grid.

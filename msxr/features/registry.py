@@ -1,11 +1,10 @@
 """Fitted steps by the names that recipes and models call them."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar, dataclass_transform
 
-from msxr.features.base import FittedStep
+from msxr.features.base import FittedStep, step_name
 from msxr.runtime.citations import Citation
 from msxr.runtime.registry import Registry
 
@@ -48,9 +47,3 @@ def fitted_step(
         return step
 
     return register
-
-
-def step_name(step: type) -> str:
-    """A class's name in recipes. A subclass does not inherit it."""
-    snake_case = re.sub(r"(?<!^)(?=[A-Z])", "_", step.__name__).lower()
-    return str(vars(step).get("recipe_name", snake_case.replace("ada_boost", "adaboost")))

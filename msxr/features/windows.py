@@ -5,13 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from msxr.cohort.axis import nearest_points
 from msxr.kernels.density import reduce_windows, tallest_peaks
 from msxr.kernels.jit import operand
 from msxr.runtime.blocks import map_rows
-
-
-def nearest_points(axis: np.ndarray, mz: np.ndarray) -> np.ndarray:
-    return np.searchsorted((axis[1:] + axis[:-1]) / 2, mz)
 
 
 def read_windows(

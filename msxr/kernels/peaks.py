@@ -64,10 +64,3 @@ def _local_maxima(block: np.ndarray, reach: int, floors: np.ndarray, found: np.n
                 found[0, count], found[1, count] = row, (first + last) // 2
                 count += 1
     return count
-
-
-def pad_rows(rows: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Lay out values, sorted by their row, as rows that end in NaN."""
-    out = np.full(shape, np.nan, values.dtype)
-    out[rows, np.arange(len(rows)) - np.searchsorted(rows, np.arange(shape[0]))[rows]] = values
-    return out

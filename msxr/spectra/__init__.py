@@ -1,12 +1,12 @@
 """Spectrum steps: lazy functions from cohort to cohort that see one spectrum and no label."""
 
 from msxr.spectra.alignment import align
-from msxr.spectra.axis import resample, trim
+from msxr.spectra.axis import resample, select_mz, trim
 from msxr.spectra.baselines import estimate_baseline, remove_baseline
 from msxr.spectra.intensity import normalize, transform_intensity
 from msxr.spectra.isotopes import keep_monoisotopic
 from msxr.spectra.outliers import assess_quality
-from msxr.spectra.peaks import detect_peaks, estimate_noise, peak_matrix
+from msxr.spectra.peaks import detect_peaks, estimate_noise, filter_peaks, peak_matrix
 from msxr.spectra.quality import measure_quality
 from msxr.spectra.replicates import average_replicates
 from msxr.spectra.smoothing import smooth
@@ -23,6 +23,7 @@ __all__ = [
     "detect_peaks",
     "estimate_baseline",
     "estimate_noise",
+    "filter_peaks",
     "inverse_swt",
     "keep_monoisotopic",
     "measure_quality",
@@ -32,6 +33,7 @@ __all__ = [
     "remove_baseline",
     "resample",
     "resolve",
+    "select_mz",
     "smooth",
     "swt",
     "transform_intensity",

@@ -12,19 +12,12 @@ import xarray as xr
 from pydantic import Field
 
 from msxr.cohort.columns import column
+from msxr.cohort.mapping import assign, map_spectra, pick_variables, spectra
 from msxr.errors import MsxrWarning, UsageError
 from msxr.kernels import warping
 from msxr.runtime.blocks import lazy
 from msxr.runtime.parameters import NonNegative, Positive, parameter_model
-from msxr.spectra.step import (
-    Parameters,
-    assign,
-    map_spectra,
-    pick_variables,
-    spectra,
-    spectrum_step,
-    spread_rows,
-)
+from msxr.spectra.step import Parameters, spectrum_step, spread_rows
 from msxr.spectra.widths import Window, peak_window
 
 

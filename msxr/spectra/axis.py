@@ -6,19 +6,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from msxr.cohort.mapping import assign, map_spectra, spectra
+from msxr.cohort.peaks import between, keep_peaks
+from msxr.cohort.settling import keep_covered_peaks
+from msxr.cohort.variables import PEAK_VARIABLES
 from msxr.errors import DataError, UsageError
 from msxr.kernels.coverage import zero_unmeasured
 from msxr.kernels.filters import interpolate
 from msxr.runtime.parameters import Mass, Positive, WidePpm
-from msxr.spectra.peaks import filter_peaks
-from msxr.spectra.step import (
-    Parameters,
-    assign,
-    map_spectra,
-    spectra,
-    spectrum_step,
-    with_intensity,
-)
+from msxr.spectra.step import Parameters, spectrum_step, with_intensity
 
 _MATRIX_LIMIT = 1000.0
 _MOST_POINTS = 20_000_000
@@ -63,12 +59,36 @@ def trim(
         )
     trimmed = cohort.isel(mz=slice(start, stop))
     if "peak_mz" in cohort:
-        return filter_peaks(trimmed, partial(_between, low=low, high=high))
+        return keep_peaks(trimmed, partial(between, low, high))
     return trimmed
 
 
-def _between(mz: np.ndarray, heights: np.ndarray, low: float, high: float) -> np.ndarray:
-    return (mz >= low) & (mz <= high)
+@spectrum_step("selection of points of the axis", profiles=False, keeps_raw=True)
+def select_mz(cohort: xr.Dataset, *, mz: list[Mass]) -> xr.Dataset:
+    """Keep some points of the axis, and the peaks among them.
+
+    The history calls it this when you select points with xarray that are not one run. Spectra on
+    another axis are interpolated.
+
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists.
+    mz
+        The points to keep, in rising order. Peaks in a wide gap between two of them are dropped.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort on the axis `mz`.
+    """
+    axis = _new_axis(cohort["mz"].values, mz, None, None)
+    if np.isin(axis, cohort["mz"].values).all():
+        return keep_covered_peaks(cohort.sel(mz=axis))
+    if "intensity" not in cohort:
+        return keep_covered_peaks(cohort.drop_dims("mz").assign_coords(mz=axis))
+    peaks = {name: cohort.variables[name] for name in PEAK_VARIABLES if name in cohort}
+    return keep_covered_peaks(resample(cohort.drop_vars(peaks), mz=mz).assign(peaks))
 
 
 @spectrum_step("resampling", keeps_raw=True)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from msxr.cohort.mapping import assign, map_spectra, spectra
 from msxr.cohort.variables import require_profiles
 from msxr.errors import DataError, MsxrWarning, UsageError
 from msxr.kernels.jit import operand
@@ -17,15 +18,7 @@ from msxr.kernels.ranks import quantile
 from msxr.kernels.totals import positive_totals
 from msxr.runtime.blocks import lazy
 from msxr.runtime.citations import DIETERLE_2006
-from msxr.spectra.step import (
-    Parameters,
-    assign,
-    map_spectra,
-    spectra,
-    spectrum_step,
-    spread_rows,
-    with_intensity,
-)
+from msxr.spectra.step import Parameters, spectrum_step, spread_rows, with_intensity
 
 Percent = Annotated[float, Field(ge=0, le=100)]
 Intensity = Annotated[float, Field(ge=-1e38, le=1e38)]

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from msxr.cohort.axis import nearest_points
+from msxr.cohort.peaks import Peaks, keep_peaks
 from msxr.cohort.variables import require_peaks
 from msxr.runtime.citations import BREEN_2000
 from msxr.runtime.parameters import Ppm, Share
-from msxr.spectra.peaks import filter_peaks
 from msxr.spectra.step import spectrum_step
 
 # For peptides (Breen et al. 2000): isotope spacing, and the Poisson mean as a line in mass.
@@ -43,12 +44,11 @@ def keep_monoisotopic(
     keep = partial(
         _series_starts, tolerance=tolerance_ppm * 1e-6, fewest=min_isotopes, least=min_similarity
     )
-    return filter_peaks(cohort, keep)
+    return keep_peaks(cohort, keep)
 
 
-def _series_starts(
-    masses: np.ndarray, heights: np.ndarray, tolerance: float, fewest: int, least: float
-) -> np.ndarray:
+def _series_starts(peaks: Peaks, tolerance: float, fewest: int, least: float) -> np.ndarray:
+    masses, heights = peaks["peak_mz"], peaks["peak_height"]
     kept = np.zeros(masses.shape, bool)
     for row, count in enumerate((~np.isnan(masses)).sum(axis=1)):
         if count < fewest:
@@ -69,7 +69,7 @@ def _candidates(
     """The series that each peak would start, and its similarity at each length; -1 past a gap."""
     number = np.arange(_LONGEST_SERIES)
     expected = mz[:, None] + _SPACING * number
-    series = np.searchsorted((mz[1:] + mz[:-1]) / 2, expected)
+    series = nearest_points(mz, expected)
     near = abs(mz[series] - expected) <= np.minimum(tolerance * expected, _HALF_SPACING)
     mean = np.maximum(_SLOPE * mz + _INTERCEPT, 0.01)[:, None]
     model = mean**number / np.cumprod(np.maximum(number, 1))

@@ -1,20 +1,25 @@
-"""Noise, peak detection, and the padded rows that hold peaks."""
+"""Noise, and finding and filtering peaks."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.variables import PEAK_VARIABLES, require_peaks, validate
-from msxr.errors import UsageError
+from msxr.cohort.axis import nearest_points
+from msxr.cohort.derived import without
+from msxr.cohort.history import history
+from msxr.cohort.mapping import assign, map_spectra, map_variables, spectra
+from msxr.cohort.peaks import Peaks, keep_peaks, pad_rows, peak_shapes
+from msxr.cohort.settling import settled
+from msxr.cohort.variables import require_peaks
+from msxr.errors import DataError, UsageError
 from msxr.kernels.filters import supersmooth
-from msxr.kernels.peaks import local_mad, local_maxima, most_peaks, pad_rows
+from msxr.kernels.peaks import local_mad, local_maxima, most_peaks
 from msxr.kernels.ranks import mad
 from msxr.runtime.blocks import lazy
-from msxr.runtime.parameters import NonNegative
-from msxr.spectra.step import assign, map_spectra, map_variables, spectra, spectrum_step
+from msxr.runtime.parameters import Count, Mass, NonNegative
+from msxr.spectra.step import spectrum_step
 from msxr.spectra.widths import Span, Window, peak_window
 
 Noise = Literal["mad", "local_mad", "supersmoother"]
@@ -102,10 +107,6 @@ def _find_peaks(
     return _peak_rows(rows[kept], mz[columns[kept]], heights[kept], ratios[kept], shape)
 
 
-def peak_shapes(width: int) -> dict[str, tuple[int, ...]]:
-    return {name: () if name == "peak_count" else (width,) for name in PEAK_VARIABLES}
-
-
 def _peak_rows(
     rows: np.ndarray, mz: np.ndarray, heights: np.ndarray, snr: np.ndarray, shape: Any
 ) -> dict[str, np.ndarray]:
@@ -117,23 +118,68 @@ def _peak_rows(
     }
 
 
+@spectrum_step("filtering of peaks", profiles=False)
 def filter_peaks(
-    cohort: xr.Dataset, keep: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    cohort: xr.Dataset,
+    *,
+    min_snr: NonNegative | None = None,
+    min_height: NonNegative | None = None,
+    min_mz: Mass | None = None,
+    max_mz: Mass | None = None,
+    tallest: Count | None = None,
 ) -> xr.Dataset:
-    """Keep the peaks where `keep(peak_mz, peak_height)` is true, and close up the rows."""
-    arrays = [lazy(cohort[name]) for name in ("peak_mz", "peak_height", "peak_snr")]
-    shapes = peak_shapes(cohort.sizes["peak"])
-    return assign(cohort, map_variables(partial(_filter, keep), *arrays, shapes=shapes))
+    """Keep the peaks that meet every limit given. Unlike `where`, a model can repeat this.
+
+    Parameters
+    ----------
+    cohort
+        A cohort with peaks. Its profiles and axis stay as they are.
+    min_snr
+        The least height over noise. About 3 drops most noise, and 10 leaves only clear peaks. A
+        peak over a noise level of 0 stays. Peak lists have no noise level; use `min_height`.
+    min_height
+        The least height, on the scale that the intensities have now.
+    min_mz, max_mz
+        The range to keep, both ends included. `trim` cuts the profiles too.
+    tallest
+        Of the peaks left, keep only so many in each spectrum. This evens out their numbers.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with fewer peaks, and their new `peak_count`.
+
+    Examples
+    --------
+    >>> from msxr import make_cohort
+    >>> peaks = make_cohort([[1000, 2000, 3000]], [[5, 1, 9]], centroided=True)
+    >>> filter_peaks(peaks, tallest=2).peak_mz.values
+    array([[1000., 3000.,   nan]])
+    """
+    require_peaks(cohort, "filter_peaks")
+    detected = "intensity" in cohort or any(e["step"] == "detect_peaks" for e in history(cohort))
+    if min_snr is not None and not (detected and "peak_snr" in cohort):
+        raise DataError(
+            "filter_peaks: these peaks have no known noise level, so min_snr cannot apply. "
+            "Give min_height or tallest."
+        )
+    if min_mz is not None and max_mz is not None and min_mz >= max_mz:
+        raise UsageError(f"filter_peaks: min_mz ({min_mz:g}) must lie below max_mz ({max_mz:g}).")
+    floors = {"peak_snr": min_snr, "peak_height": min_height, "peak_mz": min_mz}
+    return keep_peaks(cohort, partial(_within_limits, floors, max_mz, tallest))
 
 
-def _filter(
-    keep: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    mz: np.ndarray,
-    heights: np.ndarray,
-    snr: np.ndarray,
-) -> dict[str, np.ndarray]:
-    kept = keep(mz, heights) & ~np.isnan(mz)
-    return _peak_rows(np.nonzero(kept)[0], mz[kept], heights[kept], snr[kept], mz.shape)
+def _within_limits(
+    floors: dict[str, float | None], max_mz: float | None, tallest: int | None, peaks: Peaks
+) -> np.ndarray:
+    kept = peaks["peak_mz"] <= (np.inf if max_mz is None else max_mz)
+    for name, floor in floors.items():
+        if floor is not None:
+            kept &= ~(peaks[name] < floor)
+    if tallest is not None:
+        order = np.argsort(np.where(kept, -peaks["peak_height"], np.inf), axis=1, kind="stable")
+        np.put_along_axis(kept, order[:, tallest:], False, axis=1)
+    return kept
 
 
 def peak_matrix(cohort: xr.Dataset) -> xr.DataArray:
@@ -143,7 +189,7 @@ def peak_matrix(cohort: xr.Dataset) -> xr.DataArray:
     """
     import sparse
 
-    validate(cohort)
+    cohort = settled(without(cohort))
     require_peaks(cohort, "peak_matrix")
     mz = cohort["mz"].values
     masses, heights = lazy(cohort["peak_mz"]), lazy(cohort["peak_height"])
@@ -158,7 +204,7 @@ def _sparse_block(mz: np.ndarray, heights: np.ndarray, axis: np.ndarray) -> Any:
     import sparse
 
     present = ~np.isnan(mz)
-    rows, columns = np.nonzero(present)[0], np.searchsorted((axis[1:] + axis[:-1]) / 2, mz[present])
+    rows, columns = np.nonzero(present)[0], nearest_points(axis, mz[present])
     first = np.flatnonzero(np.diff(rows * len(axis) + columns, prepend=-1))
     values = np.maximum.reduceat(heights[present], first).astype(np.float32)
     cells, shape = np.stack([rows[first], columns[first]]), (len(mz), len(axis))

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from msxr.cohort.mapping import assign, map_variables, spectra
 from msxr.kernels.ranks import quantile
 from msxr.runtime.blocks import lazy
-from msxr.spectra.step import assign, map_variables, spectra, spectrum_step
+from msxr.spectra.step import spectrum_step
 
 _SEGMENTS = 256
 _PARTS = 4

@@ -9,13 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from msxr.cohort.columns import column, named_column, sample_columns
+from msxr.cohort.mapping import assign, spectra
 from msxr.cohort.variables import VARIABLES
 from msxr.errors import DataError, listing
 from msxr.runtime.blocks import block_rows
-from msxr.spectra.step import assign, spectra, spectrum_step, with_intensity
+from msxr.spectra.step import spectrum_step, with_intensity
 
 # An average is only as wide as its narrowest spectrum, and flat only if all of them are.
-_COMBINED = {"source_min_mz": np.maximum, "source_max_mz": np.minimum, "qc_flat": np.logical_and}
+_COMBINED = {
+    "source_min_mz": np.maximum,
+    "source_max_mz": np.minimum,
+    "qc_flat": np.logical_and,
+    "seal_broken": np.logical_or,
+}
 _AVERAGED = ("qc_tic", "qc_noise", "qc_saturation", "fingerprint", "align_residual_ppm")
 
 

@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 import xarray as xr
 from pydantic import Field
 
+from msxr.cohort.mapping import map_spectra, spectra
 from msxr.errors import UsageError
 from msxr.kernels.filters import convolve, gaussian_weights, polynomial_weights, supersmooth
 from msxr.runtime.citations import SAVITZKY_1964
-from msxr.spectra.step import Parameters, map_spectra, spectra, spectrum_step, with_intensity
+from msxr.spectra.step import Parameters, spectrum_step, with_intensity
 from msxr.spectra.widths import Span, Window, peak_width
 
 _OPTIONS = {

@@ -1,20 +1,21 @@
-"""What every spectrum step shares: its contract, and lazy work on blocks of spectra."""
+"""What every spectrum step shares: how it registers, checks its parameters and records itself."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial, wraps
+from functools import wraps
 from typing import Any, TypeVar, cast
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.history import record
-from msxr.cohort.variables import PEAK_VARIABLES, VARIABLES, describe, require_profiles, validate
+from msxr.cohort import derived, seals
+from msxr.cohort.history import history, record_step
+from msxr.cohort.layout import laid_out
+from msxr.cohort.mapping import assign, map_spectra, spectra  # noqa: F401
+from msxr.cohort.settling import opened, tell_dropped
+from msxr.cohort.variables import PEAK_VARIABLES, require_profiles
 from msxr.errors import UsageError, listing, suggestion
-from msxr.runtime.blocks import lazy, unwrap
 from msxr.runtime.citations import Citation
 from msxr.runtime.parameters import check_parameters, parameter_model
 from msxr.runtime.plain import plain
@@ -103,8 +104,8 @@ def spectrum_step(
 
         @wraps(function)
         def checked(cohort: xr.Dataset, **parameters: Any) -> xr.Dataset:
-            settled = _settle(name, cohort, parameters)
-            return record(describe(function(cohort, **settled)), name, settled)
+            cohort, values = _prepare(name, cohort, parameters)
+            return _finish(name, values, cohort, function(cohort, **values))
 
         STEPS.add(name, checked, function.__module__)
         _TRAITS[name] = Traits(
@@ -171,19 +172,43 @@ def resolve(name: str, pilot: xr.Dataset, parameters: Mapping[str, Any]) -> Para
 
     `pilot` is a small cohort that has been through the earlier steps. No label is read.
     """
-    values = _settle(name, pilot, parameters)
+    pilot, values = _prepare(name, pilot, parameters)
     fit = traits(name).fit
     return plain(values | (fit(pilot, values) if fit else {}))
 
 
-def _settle(name: str, cohort: xr.Dataset, parameters: Mapping[str, Any]) -> Parameters:
+def _prepare(
+    name: str, cohort: xr.Dataset, parameters: Mapping[str, Any]
+) -> tuple[xr.Dataset, Parameters]:
     values, rules = check_step(name, parameters, name), traits(name)
-    validate(cohort)
+    cohort = opened(cohort)
     if rules.profiles:
         require_profiles(cohort, name)
     if rules.auto and "auto" in values.values():
         values |= rules.auto(cohort, values)
-    return values
+    return cohort, values
+
+
+def _finish(name: str, values: Parameters, given: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """Record and seal a step's result. Steps that it called itself leave no trace."""
+    if not isinstance(result, xr.Dataset):
+        raise UsageError(f"The step {name} gave a {type(result).__name__}. Return the cohort.")
+    if not _same_spectra(given, result):
+        tell_dropped([held for held in derived.DERIVED if held in given])
+        result = derived.without(result)
+    result = laid_out(result).assign_attrs(history=history(given))
+    source = given if given.indexes["sample"].equals(result.indexes["sample"]) else result
+    flags = source.variables[seals.BROKEN].data if seals.BROKEN in source else None
+    result = record_step(result, name, values, STEPS.plugin_of(name))
+    return seals.stamp(seals.with_broken(result, flags))
+
+
+def _same_spectra(given: xr.Dataset, result: xr.Dataset) -> bool:
+    return all(
+        name in result and result.variables[name].data is given.variables[name].data
+        for name in ("intensity", "peak_mz", "peak_height")
+        if name in given
+    )
 
 
 def spread_rows(count: int) -> np.ndarray:
@@ -191,103 +216,9 @@ def spread_rows(count: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).permutation(count)[:_PILOT_SPECTRA])
 
 
-def spectra(cohort: xr.Dataset) -> da.Array:
-    """`intensity` as lazy float32 blocks of whole spectra."""
-    return lazy(cohort.variables["intensity"].data).astype(np.float32)
-
-
-def map_spectra(
-    function: Callable[..., Any],
-    *arrays: da.Array,
-    shape: tuple[int, ...] | None = None,
-    dtype: Any = np.float32,
-    shared: da.Array | np.ndarray | None = None,
-) -> da.Array:
-    """Lazy `function(*blocks)`, whose rows have `shape` (by default that of the first array's).
-
-    Blocks are C-contiguous and writable, so that kernels compile once, but must not be changed.
-    `shared`, if given, is passed whole after the blocks. `function` is a plain function or a
-    partial of one: a kernel sent to a cluster by itself would be compiled again there.
-    """
-    leader = lazy(arrays[0])
-    shape = leader.shape[1:] if shape is None else shape
-    axes = tuple(f"out{i}" for i in range(len(shape)))
-    # Keeping an input's axis names lets dask fuse a chain of steps into one task.
-    kept = leader.ndim == len(shape) + 1
-    indexed: list[Any] = []
-    for number, array in enumerate(arrays):
-        own = tuple(f"in{number}.{i}" for i in range(1, array.ndim))
-        indexed += [lazy(array, leader), ("row", *(axes if kept and not number else own))]
-    if shared is not None:
-        whole = shared.rechunk(-1) if isinstance(shared, da.Array) else _one_block(shared)
-        indexed += [whole, tuple(f"shared{i}" for i in range(whole.ndim))]
-    sizes = dict(zip(axes, shape, strict=True))
-    label = getattr(function, "func", function).__name__.strip("_")
-    return da.blockwise(
-        partial(_call, function), ("row", *axes), *indexed,
-        name=f"{label}-{uuid4().hex}", meta=np.empty((0,) * (len(shape) + 1), dtype),
-        adjust_chunks=sizes if kept else None, new_axes=None if kept else sizes, align_arrays=False,
-    )  # fmt: skip
-
-
-def map_variables(
-    function: Callable[..., Mapping[str, np.ndarray]],
-    *arrays: da.Array,
-    shapes: Mapping[str, tuple[int, ...]],
-) -> dict[str, da.Array]:
-    """Like `map_spectra`, for a function that gives several of the table's variables at once."""
-    results = map_spectra(function, *arrays, shape=(), dtype=object)
-    return pick_variables(results, shapes)
-
-
-def pick_variables(results: da.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, da.Array]:
-    """Take variables out of an array whose blocks are mappings by name."""
-    return {
-        name: map_spectra(partial(_pick, name), results, shape=shape, dtype=VARIABLES[name].dtype)
-        for name, shape in shapes.items()
-    }
-
-
-def _one_block(values: np.ndarray) -> da.Array:
-    return da.from_array(values, chunks=-1, name=False)
-
-
-def _call(function: Callable[..., Any], *blocks: Any) -> Any:
-    _keep_freed_blocks()
-    return function(*map(_unwrapped, blocks))
-
-
-@cache
-def _keep_freed_blocks() -> None:
-    """Free one large buffer, after which glibc reuses freed blocks rather than returning them.
-
-    Its thresholds follow the largest buffer freed so far, up to 32 MiB (see `man mallopt`).
-    Otherwise most blocks are faulted in afresh, which adds a quarter to the standard steps' time.
-    """
-    np.empty(31 * 2**20, np.uint8)
-
-
-def _unwrapped(block: Any) -> Any:
-    block = unwrap(block)
-    return block if isinstance(block, dict) else np.require(block, requirements=("C", "W"))
-
-
-def _pick(name: str, results: Mapping[str, np.ndarray]) -> np.ndarray:
-    return results[name].astype(VARIABLES[name].dtype, copy=False)
-
-
-def assign(cohort: xr.Dataset, arrays: Mapping[str, Any]) -> xr.Dataset:
-    """Add or replace variables, as the table of variables lays them out."""
-    named = {name: (VARIABLES[name].dims, array) for name, array in arrays.items()}
-    coords = {name: value for name, value in named.items() if VARIABLES[name].coordinate}
-    data = {name: value for name, value in named.items() if name not in coords}
-    return cohort.drop_vars(list(named), errors="ignore").assign_coords(coords).assign(data)
-
-
 def with_intensity(cohort: xr.Dataset, intensity: da.Array) -> xr.Dataset:
     """Replace the spectra, and drop what was derived from the old ones."""
     stale = [name for name in (*PEAK_VARIABLES, "baseline", "noise", "swt") if name in cohort]
-    if stale:
-        logging.getLogger("msxr").info("The spectra changed, so %s went.", listing(stale))
+    tell_dropped(stale)
     kept = cohort.drop_vars(stale).drop_dims(["peak", "band"], errors="ignore")
     return assign(kept, {"intensity": intensity})

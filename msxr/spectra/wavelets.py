@@ -8,13 +8,14 @@ import xarray as xr
 from pydantic import Field
 
 from msxr.cohort.history import history
+from msxr.cohort.mapping import assign, map_spectra, spectra
 from msxr.errors import DataError
 from msxr.kernels.robust_baseline import robust_baseline
 from msxr.kernels.wavelets import FilterBank, filter_bank, noise_level
 from msxr.runtime.blocks import lazy
 from msxr.runtime.citations import MONTAZERY_2008, RUCKSTUHL_2001
 from msxr.runtime.parameters import NonNegative, Share
-from msxr.spectra.step import assign, map_spectra, spectra, spectrum_step, with_intensity
+from msxr.spectra.step import spectrum_step, with_intensity
 
 Levels = Annotated[int, Field(ge=1, le=12)]
 

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from msxr.cohort.mapping import spectra
 from msxr.cohort.variables import require_profiles
 from msxr.kernels.ranks import mad
 from msxr.runtime.parameters import Count
-from msxr.spectra.step import spectra, spread_rows
+from msxr.spectra.step import spread_rows
 
 Window = Count | Literal["auto"]
 Span = Annotated[float, Field(ge=1e-9, le=1)]

@@ -11,12 +11,17 @@ import xarray as xr
 from dask.callbacks import Callback
 
 import msxr
+from msxr.cohort.seals import unsealed
 from msxr.cohort.variables import VARIABLES, validate
 from msxr.runtime.parameters import parameter_model
 from msxr.spectra import STEPS, needs_profiles, resolve
 
-REQUIRED = {"resample": {"step_ppm": 800}}
-EARLIER = {"keep_monoisotopic": msxr.detect_peaks, "inverse_swt": msxr.swt}
+REQUIRED = {"resample": {"step_ppm": 800}, "select_mz": {"mz": [*range(3000, 9000, 7)]}}
+EARLIER = {
+    "filter_peaks": msxr.detect_peaks,
+    "keep_monoisotopic": msxr.detect_peaks,
+    "inverse_swt": msxr.swt,
+}
 FURTHER = [
     ("trim", {"min_mz": 3000, "max_mz": 9000}),
     ("smooth", {"method": "supersmoother", "span": 0.01}),
@@ -114,7 +119,8 @@ def test_resolved_steps_treat_each_spectrum_alone(case, raw):
     settled = json.loads(json.dumps(resolve(name, cohort, parameters)))
     together = STEPS[name](cohort, **parameters).compute().isel(sample=[4])
     alone = STEPS[name](cohort.isel(sample=[4]), **settled)
-    xr.testing.assert_equal(pickle.loads(pickle.dumps(alone)).compute(), together)
+    # Seals cover the history, in which only one of the two has a reference.
+    xr.testing.assert_equal(unsealed(pickle.loads(pickle.dumps(alone))), unsealed(together))
 
 
 @pytest.mark.parametrize("name", STEPS)
@@ -122,7 +128,7 @@ def test_no_stale_peaks_are_left(name, raw):
     cohort = msxr.detect_peaks(prepared(name, raw))
     result = STEPS[name](cohort, **REQUIRED.get(name, {})).compute()
     unchanged = np.array_equal(result.intensity, raw.intensity)
-    assert ("peak_mz" in result) == (unchanged or name == "align")
+    assert ("peak_mz" in result) == (unchanged or name in ("align", "select_mz"))
 
 
 @pytest.mark.parametrize("name", STEPS)
@@ -140,7 +146,7 @@ def test_peak_lists_are_taken_or_refused_with_one_message(name):
         with pytest.raises(msxr.DataError, match=f"{name} needs profile spectra"):
             STEPS[name](lists, **REQUIRED.get(name, {}))
     else:
-        result = STEPS[name](lists).compute()
+        result = STEPS[name](lists, **REQUIRED.get(name, {})).compute()
         assert result.peak_count.values[1] == 0
         assert np.isnan(result.peak_mz[1]).all()
 

@@ -1,0 +1,28 @@
+"""What a plug-in needs to add a step, a reader or an audit. msxr's own parts use the same.
+
+A part is known once its module has been imported. In a script, define it before you use it. In a
+package, list the module under the entry point `msxr.plugins`, and every command will find it.
+"""
+
+from msxr.classifiers.base import Classifier, Training
+from msxr.cohort.mapping import map_spectra
+from msxr.cohort.peaks import keep_peaks
+from msxr.features.base import CovariateStep, Extractor, Selector, covariate_table
+from msxr.features.registry import fitted_step
+from msxr.runtime.citations import Citation
+from msxr.spectra.step import spectrum_step, with_intensity
+
+__all__ = [
+    "Citation",
+    "Classifier",
+    "CovariateStep",
+    "Extractor",
+    "Selector",
+    "Training",
+    "covariate_table",
+    "fitted_step",
+    "keep_peaks",
+    "map_spectra",
+    "spectrum_step",
+    "with_intensity",
+]
