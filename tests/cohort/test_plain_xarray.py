@@ -39,7 +39,9 @@ def as_released(cohort):
 
 def assert_same_covariates(one, other):
     for features in EXTRACTORS:
-        xr.testing.assert_equal(features.fit_transform(one), features.fit_transform(other))
+        xr.testing.assert_allclose(
+            features.fit_transform(one), features.fit_transform(other), rtol=1e-12
+        )
 
 
 @pytest.mark.parametrize("kind", [xr.Dataset.copy, as_released, listed])

@@ -38,6 +38,12 @@ def peaks(simulated):
     return detected(simulated(samples=36, points=1000, replicates=2))
 
 
+def chunked(cohort):
+    return cohort.assign(
+        {name: data.variable.chunk({"sample": 7}) for name, data in cohort.items()}
+    )
+
+
 def nothing_computed():
     return dask.config.set(scheduler=lambda *_, **__: pytest.fail("something was computed early"))
 
@@ -46,7 +52,7 @@ def nothing_computed():
 def test_lazy_covariates_equal_the_table(peaks, step):
     table = step.fit_transform(peaks)
     with nothing_computed():
-        lazy = msxr.extract_covariates(peaks.chunk(sample=7), step).covariates
+        lazy = msxr.extract_covariates(chunked(peaks), step).covariates
     assert lazy.chunks[0] == (7, 7, 7, 7, 7, 1)
     assert step.get_feature_names_out().tolist() == table.feature.values.tolist()
     step.fit(peaks.isel(sample=slice(20)))
@@ -58,7 +64,7 @@ def test_density_is_the_mean_of_gaussians_and_skips_the_unlabelled(peaks):
     labels = peaks.label.values.copy()
     labels[:3] = ""
     with nothing_computed():
-        density = msxr.peak_density(peaks.chunk(sample=7).assign(label=("sample", labels))).density
+        density = msxr.peak_density(chunked(peaks).assign(label=("sample", labels))).density
     for name in set(labels) - {""}:
         rows = peaks.peak_mz.values[labels == name]
         masses = rows[rows > 0][:, None]
