@@ -35,7 +35,7 @@ _UNUSED_BITS = np.uint64(64 - 52)
 
 
 def stamp(cohort: xr.Dataset) -> xr.Dataset:
-    """Seal the spectra as they are now. This is lazy if they are."""
+    """Seal the spectra as they are now, and vouch that they hold no NaN. Lazy if they are."""
     marks = Landmarks.of(cohort.variables["mz"].values)
     attrs = {"axis_points": marks.points, "axis_landmarks": list(marks.mz)}
     seals = {

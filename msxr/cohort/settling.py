@@ -37,7 +37,7 @@ def settled(cohort: xr.Dataset) -> xr.Dataset:
             MsxrWarning,
             stacklevel=3,
         )
-    return without_gaps(_with_tidy_peaks(cohort))
+    return _with_sound_values(cohort)
 
 
 def reconcile(cohort: xr.Dataset) -> xr.Dataset:
@@ -66,17 +66,11 @@ def reconcile(cohort: xr.Dataset) -> xr.Dataset:
 
 
 def opened(cohort: xr.Dataset) -> xr.Dataset:
-    """`settled` for a step: it never computes, and the seals are checked and taken off.
-
-    What the step before has just made is not checked again, so a chain stays one task a block.
-    """
+    """`settled` for a step: it never computes, and the seals are checked and taken off."""
     before = _derived(cohort)
     cohort = _followed(cohort)
     tell_dropped([name for name in before if name not in cohort])
-    flags = seals.broken(cohort)
-    if not seals.is_fresh(cohort, "intensity_seal"):
-        cohort = without_gaps(cohort)
-    return seals.with_broken(seals.unsealed(_with_tidy_peaks(cohort)), flags)
+    return seals.with_broken(seals.unsealed(_with_sound_values(cohort)), seals.broken(cohort))
 
 
 def tell_dropped(names: list[str]) -> None:
@@ -97,7 +91,7 @@ def _followed(cohort: xr.Dataset) -> xr.Dataset:
     axis, marks = cohort.variables["mz"].values, seals.sealed_axis(cohort)
     if marks is None or marks == Landmarks.of(axis):
         return cohort
-    cohort = seals.with_broken(derived.without(cohort), seals.broken(cohort))
+    cohort = seals.with_broken(without_gaps(derived.without(cohort)), seals.broken(cohort))
     if marks.could_give(axis):
         if len(axis) > 1 and marks.is_run(axis):
             cohort = record_step(cohort, "trim", {"min_mz": axis[0], "max_mz": axis[-1]})
@@ -106,7 +100,10 @@ def _followed(cohort: xr.Dataset) -> xr.Dataset:
     return seals.stamp(keep_covered_peaks(cohort))
 
 
-def _with_tidy_peaks(cohort: xr.Dataset) -> xr.Dataset:
+def _with_sound_values(cohort: xr.Dataset) -> xr.Dataset:
+    """What a step has just made is not checked again, so a chain stays one task a block."""
+    if not seals.is_fresh(cohort, "intensity_seal"):
+        cohort = without_gaps(cohort)
     if "peak_mz" not in cohort or seals.is_fresh(cohort, "peak_seal"):
         return cohort
     if seals.sealed_axis(cohort) is None:

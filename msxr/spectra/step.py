@@ -11,8 +11,9 @@ import xarray as xr
 
 from msxr.cohort import derived, seals
 from msxr.cohort.history import history, record_step
-from msxr.cohort.layout import laid_out
+from msxr.cohort.layout import laid_out, without_gaps
 from msxr.cohort.mapping import assign, map_spectra, spectra  # noqa: F401
+from msxr.cohort.peaks import keep_peaks
 from msxr.cohort.settling import opened, tell_dropped
 from msxr.cohort.variables import PEAK_VARIABLES, require_profiles
 from msxr.errors import UsageError, listing, suggestion
@@ -197,6 +198,8 @@ def _finish(name: str, values: Parameters, given: xr.Dataset, result: xr.Dataset
         tell_dropped([held for held in derived.DERIVED if held in given])
         result = derived.without(result)
     result = laid_out(result).assign_attrs(history=history(given))
+    if STEPS.plugin_of(name):
+        result = without_gaps(keep_peaks(result) if "peak_mz" in result else result)
     source = given if given.indexes["sample"].equals(result.indexes["sample"]) else result
     flags = source.variables[seals.BROKEN].data if seals.BROKEN in source else None
     result = record_step(result, name, values, STEPS.plugin_of(name))

@@ -143,6 +143,5 @@ def test_search_and_calibration(peaks):
     assert search.best_estimator_[0].cohort is peaks
     names = search.best_estimator_[:-1].get_feature_names_out()
     assert [name.partition("@")[0] for name in names] == ["continuous"] * 2
-    ours = make_pipeline(pipeline[0], pipeline[2], Lda(shrinkage=0.5))
-    calibrated = CalibratedClassifierCV(ours, cv=folds).fit(ids, y)
+    calibrated = CalibratedClassifierCV(pipeline, cv=folds).fit(ids, y)
     assert (calibrated.predict(ids) == y).mean() > 0.8
