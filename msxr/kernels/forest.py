@@ -1,0 +1,175 @@
+"""Extremely randomised trees (Geurts et al. 2006), grown and walked in compiled loops.
+
+scikit-learn spends longer preparing a small tree than growing it, and a run grows thousands.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msxr.kernels.jit import kernel, operand
+
+# The multiplier and increment of Knuth's 64-bit linear congruential generator.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+_FEATURE_BITS, _CUT_BITS, _CUT_MASK = np.uint64(32), np.uint64(16), np.uint64(2**16 - 1)
+# A node goes on drawing features until one varies, but gives up after this many times the width.
+_PATIENCE = 8
+
+
+@dataclass(frozen=True)
+class Tree:
+    """By node. A value above the threshold goes to `children + 1`, and any other to `children`.
+
+    A leaf has `children` 0. `votes` is a node's heaviest class, and `gains` the fall in Gini
+    impurity that its split brings.
+    """
+
+    features: np.ndarray
+    thresholds: np.ndarray
+    children: np.ndarray
+    votes: np.ndarray
+    gains: np.ndarray
+
+
+def grow_tree(
+    columns: np.ndarray, codes: np.ndarray, rows: np.ndarray, tries: int, min_leaf: int, seed: int
+) -> Tree:
+    """Grow one tree on some `rows` of a (feature, spectrum) table. Classes weigh the same.
+
+    Each node cuts `tries` random features at random, and keeps the best cut.
+    """
+    weights = 1 / np.maximum(np.bincount(codes[rows]), 1)
+    most = 2 * len(rows)
+    features, children, votes = np.zeros((3, most), np.int32)
+    thresholds, gains = np.zeros(most, np.float32), np.zeros(most)
+    spans = np.zeros((most, 2), np.int64)
+    spans[0, 1] = len(rows)
+    count = _grow(
+        operand(columns, np.float32), operand(codes, np.uint32), rows.astype(np.uint32), weights,
+        tries, min_leaf, np.uint64(seed), spans, np.empty(len(rows), np.float32),
+        np.empty((2, len(weights)), np.int64), features, thresholds, children, votes, gains,
+    )  # fmt: skip
+    return Tree(*(part[:count].copy() for part in (features, thresholds, children, votes, gains)))
+
+
+@kernel
+def _grow(
+    columns: np.ndarray,
+    codes: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    tries: int,
+    min_leaf: int,
+    state: np.uint64,
+    spans: np.ndarray,
+    values: np.ndarray,
+    tallies: np.ndarray,
+    features: np.ndarray,
+    thresholds: np.ndarray,
+    children: np.ndarray,
+    votes: np.ndarray,
+    gains: np.ndarray,
+) -> int:
+    """Split the nodes in the order of their birth, and return their number.
+
+    A node's rows are `rows[spans[node, 0]:spans[node, 1]]`. `values` and `tallies` are room to
+    work in. It is one function, since each further one takes its own time to compile.
+    """
+    width, classes = len(columns), len(weights)
+    node, count = -1, 1
+    while node + 1 < count:
+        node += 1
+        start, stop = spans[node, 0], spans[node, 1]
+        own, size = rows[start:stop], stop - start
+        for k in range(classes):
+            tallies[0, k] = 0
+        for i in range(size):
+            tallies[0, codes[own[i]]] += 1
+        total = squares = heaviest = 0.0
+        for k in range(classes):
+            mass = tallies[0, k] * weights[k]
+            total += mass
+            squares += mass * mass
+            if mass > heaviest:
+                heaviest, votes[node] = mass, k
+        if heaviest == total or size < 2 * min_leaf:
+            continue
+
+        best, tried = 0.0, 0
+        while tried < tries or (best == 0 and tried < _PATIENCE * width):
+            tried += 1
+            state = state * _MULTIPLIER + _INCREMENT
+            feature = ((state >> _FEATURE_BITS) * np.uint64(width)) >> _FEATURE_BITS
+            low = high = columns[feature, own[0]]
+            for i in range(size):
+                value = values[i] = columns[feature, own[i]]
+                low = value if value < low else low
+                high = value if value > high else high
+            share = ((state >> _CUT_BITS) & _CUT_MASK) / 2**16
+            cut = np.float32(low * (1 - share) + high * share)
+            if not low <= cut < high:
+                continue
+            for k in range(classes):
+                tallies[1, k] = 0
+            for i in range(size):
+                tallies[1, codes[own[i]]] += values[i] > cut
+            above, mass_above, squares_above, squares_below = 0, 0.0, 0.0, 0.0
+            for k in range(classes):
+                upper = tallies[1, k] * weights[k]
+                lower = (tallies[0, k] - tallies[1, k]) * weights[k]
+                above += tallies[1, k]
+                mass_above += upper
+                squares_above += upper * upper
+                squares_below += lower * lower
+            purity = squares_above / mass_above + squares_below / (total - mass_above)
+            if purity > best and min_leaf <= above <= size - min_leaf:
+                best, features[node], thresholds[node] = purity, feature, cut
+        if best == 0:
+            continue
+
+        below = 0
+        for i in range(size):
+            if columns[features[node], own[i]] <= thresholds[node]:
+                own[below], own[i] = own[i], own[below]
+                below += 1
+        gains[node], children[node] = best - squares / total, count
+        spans[count, 0], spans[count, 1] = start, start + below
+        spans[count + 1, 0], spans[count + 1, 1] = start + below, stop
+        count += 2
+    return count
+
+
+def find_leaves(
+    x: np.ndarray,
+    roots: np.ndarray,
+    features: np.ndarray,
+    thresholds: np.ndarray,
+    children: np.ndarray,
+) -> np.ndarray:
+    """The (tree, spectrum) leaves of trees whose nodes lie end to end.
+
+    `children` count from their own tree's root.
+    """
+    leaves = np.empty((len(roots), len(x)), np.int32)
+    _walk(
+        operand(x, np.float32), operand(roots, np.int32), operand(features, np.int32),
+        operand(thresholds, np.float32), operand(children, np.int32), leaves,
+    )  # fmt: skip
+    return leaves
+
+
+@kernel
+def _walk(
+    x: np.ndarray,
+    roots: np.ndarray,
+    features: np.ndarray,
+    thresholds: np.ndarray,
+    children: np.ndarray,
+    leaves: np.ndarray,
+) -> None:
+    for tree in range(len(roots)):
+        for row in range(len(x)):
+            node = root = np.int64(roots[tree])
+            while children[node]:
+                node = root + children[node] + (x[row, features[node]] > thresholds[node])
+            leaves[tree, row] = node
