@@ -6,6 +6,7 @@ from msxr.classifiers.centroids import ShrunkenCentroids
 from msxr.classifiers.discriminant import Lda
 from msxr.classifiers.lasso import Lasso
 from msxr.classifiers.ridge import Ridge
+from msxr.classifiers.stack import Stack
 from msxr.classifiers.svm import Svm
 from msxr.classifiers.trees import DecisionTree, ExtraTrees
 
@@ -18,5 +19,6 @@ __all__ = [
     "Lda",
     "Ridge",
     "ShrunkenCentroids",
+    "Stack",
     "Svm",
 ]

@@ -1,116 +1,153 @@
-"""What classifiers share: DataArrays in and out, and the inner cross-validation."""
+"""What classifiers share: scikit-learn's rules, with DataArrays in and out."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from msxr.classifiers.training import Refit, Training
 from msxr.cohort.columns import as_text, column, group_codes
-from msxr.errors import DataError
+from msxr.errors import DataError, listing
 from msxr.features.base import FittedStep, check_features
-from msxr.kernels.folds import inner_splits
-
-
-@dataclass(frozen=True)
-class Refit:
-    """Redoes the fitted steps before the classifier on some rows, giving covariates for all."""
-
-    covariates: Callable[[np.ndarray], np.ndarray]
-    cheap: bool
-
-
-@dataclass(frozen=True)
-class Training:
-    """A training set as plain arrays: float32 covariates, class indices and subject numbers."""
-
-    x: np.ndarray
-    codes: np.ndarray
-    groups: np.ndarray
-    refit: Refit | None = None
-
-    def rows(self, rows: np.ndarray) -> "Training":
-        return Training(self.x[rows], self.codes[rows], self.groups[rows])
-
-    def splits(
-        self, folds: int, repeats: int = 1, seed: int = 0
-    ) -> Iterator[tuple["Training", "Training"]]:
-        """Training and test parts for tuning; there may be none when a class has one subject.
-
-        Earlier steps that read labels are refitted on each training part, so the columns can
-        differ from split to split.
-        """
-        if self.refit and not self.refit.cheap:
-            repeats = 1
-        for train, test in inner_splits(self.codes, self.groups, folds, repeats, seed):
-            try:
-                x = self.refit.covariates(train) if self.refit else self.x
-            except DataError:
-                continue  # This part is too small to give any covariate; the others decide.
-            whole = Training(x, self.codes, self.groups)
-            yield whole.rows(train), whole.rows(test)
 
 
 class Classifier(ClassifierMixin, FittedStep):
     """A scikit-learn classifier that returns DataArrays when it is given them.
 
-    After `fit`, `feature_importances_` is 0 for a feature that the model does not use.
+    A subclass defines `_fit` and `_scores`. After `fit`, `feature_importances_` is 0 for a
+    covariate that the model does not use.
     """
+
+    streams: ClassVar[bool] = False
+    """Whether a fit reads its table in blocks or samples it, and never copies it whole."""
 
     feature_importances_: np.ndarray
     features_: np.ndarray
 
     def fit(self, X: Any, y: Any = None, *, refit: Refit | None = None) -> Self:
-        """Learn from covariates. With a DataArray, `y` defaults to its `label`, and its `group`
-        stays together in any inner cross-validation."""
+        """Learn from covariates.
+
+        Parameters
+        ----------
+        X
+            A (sample, feature) DataArray, a DataFrame or an array. A DataArray's `group` stays
+            together whenever the classifier holds spectra out to tune itself.
+        y
+            Each spectrum's class, in the order of `X`. By default, a DataArray's `label`.
+        refit
+            How to redo earlier steps that read labels. `msxr.run` gives it; leave it out.
+
+        Returns
+        -------
+        Classifier
+            Itself, fitted.
+        """
         self._check_parameters()
-        groups = None
-        if hasattr(self, "features_"):
-            del self.features_
+        for learned in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, learned)
+        names, groups = _feature_names(X), None
         if isinstance(X, xr.DataArray):
-            y = column(X, "label") if y is None else np.asarray(y)
-            if y.dtype.kind in "OU" and (y == "").any():
-                raise DataError(f"{type(self).__name__} needs a label for every spectrum.")
-            self.features_, groups = as_text(X["feature"].values), group_codes(X)
+            y, groups = self._labels(X, y), group_codes(X)
             X = X.transpose("sample", "feature").values
         x, y = validate_data(self, X, y, dtype=np.float32, order="C")
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         self.check_classes(self.classes_)
+        if names is not None:
+            self.features_ = names
         self._fit(Training(x, codes, np.arange(len(x)) if groups is None else groups, refit))
         return self
 
     def decision_function(self, X: Any) -> Any:
-        """A score per class; with two classes one score, positive for `classes_[1]`."""
+        """Score spectra. Scores of different fits need not share a scale; probabilities do.
+
+        Parameters
+        ----------
+        X
+            Covariates, with the columns that `fit` was given.
+
+        Returns
+        -------
+        DataArray or ndarray
+            A score per class; with two classes one score, positive for `classes_[1]`.
+        """
         scores = self._scores(self._values(X))
         two = len(self.classes_) == 2
         return self._wrap(X, (scores[:, 1] - scores[:, 0]) / 2 if two else scores, "score")
 
     def predict_proba(self, X: Any) -> Any:
+        """The probability of each class, were the classes equally common.
+
+        Parameters
+        ----------
+        X
+            Covariates, with the columns that `fit` was given.
+
+        Returns
+        -------
+        DataArray or ndarray
+            By spectrum and class.
+        """
         return self._wrap(X, self._probabilities(self._scores(self._values(X))), "probability")
 
     def predict(self, X: Any) -> Any:
+        """The most probable class.
+
+        Parameters
+        ----------
+        X
+            Covariates, with the columns that `fit` was given.
+
+        Returns
+        -------
+        DataArray or ndarray
+            One of `classes_` for each spectrum.
+        """
         best = self._scores(self._values(X)).argmax(axis=1)
         return self._wrap(X, self.classes_[best], "predicted")
 
+    def _assess(self, X: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Class indices, and (spectrum, class) scores and probabilities, from one pass."""
+        scores = self._scores(self._values(X))
+        codes, probabilities = scores.argmax(axis=1), self._probabilities(scores)
+        if len(self.classes_) == 2:
+            scores = (scores - scores[:, ::-1]) / 2
+        return codes, scores, probabilities
+
+    def _labels(self, X: xr.DataArray, y: Any) -> np.ndarray:
+        name = type(self).__name__
+        if _in_another_order(X, y):
+            raise DataError(
+                f"{name} got the labels of the same spectra in another order than the covariates. "
+                "Select the labels by the covariates' `sample`."
+            )
+        labels = column(X, "label") if y is None else np.asarray(y)
+        if labels.dtype.kind in "OU" and (labels == "").any():
+            raise DataError(f"{name} needs a label for every spectrum.")
+        return labels
+
     def _values(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        if isinstance(X, xr.DataArray):
-            if hasattr(self, "features_"):
-                check_features(self.features_, X, type(self).__name__)
-            X = X.transpose("sample", "feature").values
-        return validate_data(self, X, dtype=np.float32, order="C", reset=False)
+        names, fitted = _feature_names(X), getattr(self, "features_", None)
+        if names is None or fitted is None:
+            X = X.transpose("sample", "feature").values if isinstance(X, xr.DataArray) else X
+            return validate_data(self, X, dtype=np.float32, order="C", reset=False)
+        if not np.array_equal(names, fitted):
+            given = xr.DataArray(names, {"feature": names})
+            check_features(fitted, given, type(self).__name__)
+        X = X.transpose("sample", "feature").values if isinstance(X, xr.DataArray) else X
+        return check_array(X, dtype=np.float32, order="C", estimator=self, input_name="X")
 
     def _wrap(self, X: Any, values: np.ndarray, name: str) -> Any:
         if not isinstance(X, xr.DataArray):
             return values
         coords: dict[Any, Any] = {
-            k: v.variable for k, v in X.coords.items() if v.dims == ("sample",)
+            k: v for k, v in X.coords.variables.items() if v.dims == ("sample",)
         }
         if values.ndim == 2:
             coords["class"] = self.classes_
@@ -126,3 +163,27 @@ class Classifier(ClassifierMixin, FittedStep):
     def _probabilities(self, scores: np.ndarray) -> np.ndarray:
         """Rises with the score, so that the most probable class is the predicted one."""
         return softmax(scores, axis=1)
+
+
+def _feature_names(X: Any) -> np.ndarray | None:
+    """The names of a table's columns; None for a bare array."""
+    if isinstance(X, xr.DataArray):
+        if set(X.dims) != {"sample", "feature"}:
+            raise DataError(
+                f"Covariates need the dimensions sample and feature, and these have "
+                f"{listing(X.dims)}. Rename them, or make the covariates with a features step."
+            )
+        return as_text(X["feature"].values)
+    return as_text(np.asarray(X.columns)) if hasattr(X, "columns") else None
+
+
+def _in_another_order(X: xr.DataArray, y: Any) -> bool:
+    """Whether `y` names its spectra, and they are those of `X` shuffled."""
+    if isinstance(y, xr.DataArray):
+        theirs = y.indexes.get("sample")
+    else:
+        theirs = y.index if isinstance(y, pd.Series) else None
+    ours = X.indexes.get("sample")
+    if ours is None or theirs is None or ours.equals(theirs):
+        return False
+    return set(ours) == set(theirs)

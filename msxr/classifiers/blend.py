@@ -1,13 +1,17 @@
-"""The classifier of the default recipe."""
+"""A blend of ridge, extra trees and AdaBoost, weighed by an inner cross-validation."""
+
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
-from msxr.classifiers.base import Classifier, Training
+from msxr.classifiers.base import Classifier
 from msxr.classifiers.boosting import AdaBoost
-from msxr.classifiers.calibration import fit_sharpness
-from msxr.classifiers.ridge import PENALTIES, UNTUNED_PENALTY, Ridge, best_penalty, path_scores
+from msxr.classifiers.calibration import Truth, calibrate, fit_sharpness, likeliest
+from msxr.classifiers.ridge import PENALTIES, UNTUNED_PENALTY, Ridge, path_scores
+from msxr.classifiers.training import Training
 from msxr.classifiers.trees import ExtraTrees
+from msxr.classifiers.tuning import inner_scores
 from msxr.features.registry import fitted_step
 from msxr.runtime.citations import FREUND_1997, GEURTS_2006
 from msxr.runtime.parameters import Folds, Repeats, Seed
@@ -18,6 +22,7 @@ _NEGLIGIBLE = 0.01
 _MOST_ROWS_TO_WEIGH = 5000
 
 Columns = np.ndarray | slice
+Member = Ridge | ExtraTrees | AdaBoost
 
 
 @fitted_step(
@@ -30,9 +35,24 @@ class Blend(Classifier):
     Ridge, once for each kind of covariate, suits many small differences; AdaBoost suits a few
     strong markers; extra trees suit markers that only some subjects show. A `folds`-fold
     cross-validation within the training set calibrates each, and weighs it by how well it did:
-    nearly alike on a small cohort, and toward the best on a large one.
+    nearly alike on a small cohort, and toward the best on a large one. `Stack` is faster, and
+    mostly more accurate.
 
-    Learned: `names_`, `members_` and their `weights_`, which sum to 1.
+    Parameters
+    ----------
+    trees
+        The number of extra trees. More are a little steadier, and take longer in proportion.
+    rounds
+        The number of AdaBoost's stumps.
+    folds
+        The number of inner folds. Each costs a fit of every member.
+    seed
+        Settles the trees and the inner folds.
+
+    Attributes
+    ----------
+    names_, members_, weights_
+        The members that were kept, and their weights, which sum to 1.
     """
 
     trees: Repeats = 200
@@ -46,22 +66,28 @@ class Blend(Classifier):
 
     def _fit(self, training: Training) -> None:
         kinds = self._kinds(training)
-        sample = _some_groups(training, np.random.default_rng(self.seed))
-        held_out, truth, penalties = self._hold_out(sample, list(kinds.values()))
-        # The best penalty falls as spectra are added.
-        shrink = len(sample.x) / len(training.x)
-        members = [*(Ridge(penalty=p * shrink) for p in penalties), *self._ensembles(self.trees)]
+        sample = training.sample(_MOST_ROWS_TO_WEIGH, self.seed)
         names = [*kinds, "extra trees", "AdaBoost"]
         columns = [*kinds.values(), slice(None), slice(None)]
-        weights, sharpness = np.full(len(members), 1 / len(members)), np.ones(len(members))
-        if held_out:
-            subjects = len(np.unique(sample.groups))
-            sharpness, losses = np.array([fit_sharpness(s, truth, subjects) for s in held_out]).T
-            weights = softmax(-_TEMPER * subjects * losses)
+        weights, sharpness = np.full(len(names), 1 / len(names)), np.ones(len(names))
+        penalties = np.full(len(kinds), UNTUNED_PENALTY)
+        self.offsets_ = np.zeros(len(self.classes_))
+        score = partial(self._trial_scores, list(kinds.values()))
+        if inner := inner_scores(sample, score, self.folds, self.seed):
+            truth = Truth.of(sample, inner.codes, intercepts=True)
+            paths = np.split(inner.scores[:-2], len(kinds))
+            best = [likeliest(path, truth)[0] for path in paths]
+            ridges = [path[i] for path, i in zip(paths, best, strict=True)]
+            held_out = np.array([*ridges, *inner.scores[-2:]])
+            # The best penalty falls as spectra are added.
+            penalties = PENALTIES[best] * len(sample.x) / len(training.x)
+            sharpness, losses = fit_sharpness(held_out, truth)
+            weights = softmax(-_TEMPER * truth.subjects * losses)
             weights[weights < _NEGLIGIBLE] = 0
             weights /= weights.sum()
-            blended = np.tensordot(weights * sharpness, held_out, 1)
-            sharpness *= fit_sharpness(blended, truth, subjects)[0]
+            overall, offsets = calibrate(np.tensordot(weights * sharpness, held_out, 1), truth)
+            sharpness, self.offsets_ = overall * sharpness, overall * offsets
+        members = [*(Ridge(penalty=float(p)) for p in penalties), *self._ensembles(self.trees)]
         kept = np.flatnonzero(weights)
         every = np.arange(training.x.shape[1])
         self.names_, self.columns_ = [names[i] for i in kept], [every[columns[i]] for i in kept]
@@ -83,55 +109,36 @@ class Blend(Classifier):
             for kind in dict.fromkeys(kinds.tolist())
         }
 
-    def _ensembles(self, trees: int) -> list[Classifier]:
+    def _ensembles(self, trees: int) -> list[Member]:
         boosting = AdaBoost(rounds=self.rounds, asymmetry="balanced")
         return [ExtraTrees(trees=trees, seed=self.seed), boosting]
 
-    def _train(self, member: Classifier, training: Training, columns: Columns) -> Classifier:
+    def _train(self, member: Member, training: Training, columns: Columns) -> Member:
+        """Fit a member without its own calibration, which is the blend's job."""
         member.classes_ = self.classes_
-        member._fit(Training(training.x[:, columns], training.codes, training.groups))
+        own = Training(training.x[:, columns], training.codes, training.groups)
+        if isinstance(member, Ridge):
+            member._learn(own, float(member.penalty))
+        elif isinstance(member, AdaBoost):
+            member._learn(own, self.rounds)
+        else:
+            member._learn(own)
         return member
 
-    def _hold_out(
-        self, training: Training, kinds: list[Columns]
-    ) -> tuple[list[np.ndarray], np.ndarray, list[float]]:
-        """Every member's held-out scores, the classes they stand against, and ridge's penalties."""
-        parts, codes = [], []
-        for train, test in training.splits(self.folds, seed=self.seed):
-            ridges = [
-                path_scores(Training(train.x[:, own], train.codes, train.groups), test.x[:, own])
-                for own in kinds
-            ]
-            others = self._ensembles(max(1, self.trees // 3))
-            parts.append(
-                ridges + [self._train(m, train, slice(None))._scores(test.x) for m in others]
-            )
-            codes.append(test.codes)
-        if not parts:
-            return [], np.empty(0), [UNTUNED_PENALTY] * len(kinds)
-        scores, truth = [np.concatenate(own) for own in zip(*parts, strict=True)], np.hstack(codes)
-        subjects = len(np.unique(training.groups))
-        best = [best_penalty(path, truth, subjects)[0] for path in scores[: len(kinds)]]
-        ridges = [path[:, i] for path, i in zip(scores, best, strict=False)]
-        return ridges + scores[len(kinds) :], truth, PENALTIES[best].tolist()
+    def _trial_scores(self, kinds: list[Columns], training: Training, x: np.ndarray) -> np.ndarray:
+        """Scores of `x` by each ridge at each penalty, and last by the two ensembles."""
+        scores = []
+        for own in kinds:
+            part = Training(training.x[:, own], training.codes, training.groups)
+            scores += list(path_scores(part, x[:, own], PENALTIES))
+        for member in self._ensembles(max(1, self.trees // 3)):
+            scores.append(self._train(member, training, slice(None))._own_scores(x))
+        return np.array(scores)
 
     def _scores(self, x: np.ndarray) -> np.ndarray:
+        # Models saved by msxr 0.1 have no offsets.
+        total = np.zeros((len(x), len(self.classes_))) + getattr(self, "offsets_", 0.0)
         factors = self.weights_ * self.sharpness_
-        return sum(
-            (factor * member._scores(x if len(own) == x.shape[1] else x[:, own])
-             for factor, member, own in zip(factors, self.members_, self.columns_, strict=True)),
-            start=np.zeros(1),
-        )  # fmt: skip
-
-
-def _some_groups(training: Training, rng: np.random.Generator) -> Training:
-    """Whole groups, enough to weigh the members, with the rarer classes kept whole."""
-    if len(training.x) <= _MOST_ROWS_TO_WEIGH:
-        return training
-    sizes = np.bincount(training.codes)
-    members = np.unique(training.groups, return_inverse=True)[1]
-    luck = rng.random(members.max() + 1)[members]
-    rows = np.flatnonzero(luck < (_MOST_ROWS_TO_WEIGH / len(sizes) / sizes)[training.codes])
-    if training.refit or len(np.unique(training.codes[rows])) < len(sizes):
-        return training
-    return training.rows(rows)
+        for factor, member, own in zip(factors, self.members_, self.columns_, strict=True):
+            total += factor * member._own_scores(x if len(own) == x.shape[1] else x[:, own])
+        return total

@@ -1,12 +1,13 @@
 """AdaBoost and AsymBoost on decision stumps."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import softmax
 
-from msxr.classifiers.base import Classifier, Training
-from msxr.classifiers.calibration import balanced_weights, fit_sharpness
+from msxr.classifiers.calibration import balanced_weights, calibrate
+from msxr.classifiers.training import Training
+from msxr.classifiers.tuning import CalibratedClassifier, InnerScores, inner_scores
 from msxr.errors import UsageError, suggestion
 from msxr.features.registry import fitted_step
 from msxr.kernels.jit import operand
@@ -22,19 +23,46 @@ Stumps = tuple[np.ndarray, np.ndarray, np.ndarray]
     citations=[FREUND_1997, USHIJIMA_2007.when(rounds="auto")],
     name="adaboost",
 )
-class AdaBoost(Classifier):
+class AdaBoost(CalibratedClassifier):
     """Boosted stumps; with more than two classes, each against the rest.
 
-    With `rounds="auto"` a `folds`-fold cross-validation is repeated `repeats` times, and the fewest
-    rounds are taken that are a local minimum of its error and within `standard_errors` of the
-    lowest. 1 is the rule of Ushijima et al. (2007), which gives up some accuracy for fewer sites;
-    0 takes the lowest error. AsymBoost starts the `positive` class at `asymmetry` times the
-    others' weight, which trades false negatives for false positives; `"balanced"` gives both
-    sides the same total. `decision_function` is the normalised score, from -1 to 1.
+    `decision_function` is the normalised score, from -1 to 1. When one class is over twice as
+    common as another, and `asymmetry` sets no trade-off, the classes start with the same total
+    weight, and the inner folds shift the score so that its threshold is 0.
 
-    Learned: `rounds_`; `feature_importances_`, the sum of each site's stump weights; by round,
-    `training_error_` and `validation_error_` with its `standard_error_`; by round and class,
-    the share missed in training and validation, `training_misses_` and `validation_misses_`.
+    Parameters
+    ----------
+    rounds
+        The number of stumps. "auto" takes the fewest rounds that are a local minimum of the inner
+        folds' error, and within `standard_errors` of the lowest.
+    max_rounds
+        The most that "auto" tries. Raise it if the error is still falling there.
+    standard_errors
+        1 is the rule of Ushijima et al. (2007), which gives up some accuracy for fewer sites;
+        0 takes the lowest error.
+    asymmetry
+        AsymBoost starts each spectrum of the `positive` class at this many times the others'
+        weight. Above 1, it trades false negatives for false positives. "balanced" gives both sides
+        the same total.
+    positive
+        The class that `asymmetry` favours. By default, the second of two.
+    folds
+        The number of inner folds, which choose the rounds and calibrate the probabilities.
+    repeats
+        How often "auto" draws those folds. More steadies its choice; a large cohort gets fewer.
+    seed
+        Settles the inner folds.
+
+    Attributes
+    ----------
+    rounds_
+        The number of stumps in use.
+    feature_importances_
+        The sum of each site's stump weights.
+    training_error_, validation_error_, standard_error_
+        By round.
+    training_misses_, validation_misses_
+        The share missed, by round and class.
     """
 
     rounds: Repeats | Literal["auto"] = "auto"
@@ -49,7 +77,17 @@ class AdaBoost(Classifier):
     def pattern_function(self, feature: int, values: np.ndarray) -> np.ndarray:
         """What the feature in this column adds to the unnormalised score at these values.
 
-        With more than two classes, the result has a column per class.
+        Parameters
+        ----------
+        feature
+            The column's position.
+        values
+            Values of that covariate.
+
+        Returns
+        -------
+        ndarray
+            One number for each value; with more than two classes, a column per class.
         """
         own = (self.stump_features_ == feature) & np.isfinite(self.stump_thresholds_)
         above = np.asarray(values)[:, None, None] > self.stump_thresholds_
@@ -65,28 +103,48 @@ class AdaBoost(Classifier):
         return note
 
     def _fit(self, training: Training) -> None:
+        self.balanced_ = self.asymmetry == "balanced" or (
+            self.asymmetry == 1 and training.has_rare_class
+        )
         most = self.max_rounds if self.rounds == "auto" else self.rounds
         stumps = self._boost(training, most)
         self.training_error_, self.training_misses_ = self._errors(
             _staged_scores(stumps, training.x).argmax(axis=2), training.codes
         )
-        self.rounds_, self.splits_, sharpness = most, 0, None
+        self.rounds_, self.splits_ = most, 0
         self.validation_error_ = self.standard_error_ = np.empty(0)
         self.validation_misses_ = np.empty((0, len(self.classes_)))
         if self.rounds == "auto":
-            sharpness = self._choose_rounds(training)
-        features, thresholds, votes = (part[:, : self.rounds_] for part in stumps)
-        self.stump_features_, self.stump_thresholds_, self.stump_votes_ = (
-            features, thresholds, votes,
-        )  # fmt: skip
-        # With nothing held out, the score is taken for half the log odds, as in theory it is.
-        self.sharpness_ = sharpness or float(np.abs(votes).sum(axis=1).mean())
-        weights = np.abs(votes) * np.isfinite(thresholds)
-        self.feature_importances_ = np.bincount(
-            features.ravel(), weights.ravel(), training.x.shape[1]
-        )
+            held_out = self._choose_rounds(training)
+        else:
+            held_out = inner_scores(training, self._last_scores, self.folds, self.seed)
+        self._keep(stumps, training.x.shape[1])
+        if held_out is None:
+            # With nothing held out, the score is taken for half the log odds, as in theory it is.
+            self.sharpness_ = float(np.abs(self.stump_votes_).sum(axis=1).mean())
+            self.offsets_ = np.zeros(len(self.classes_))
+        else:
+            # An asymmetry is a threshold that the user chose, so it stays where it is.
+            shift = self.balanced_ and held_out.truth.intercepts
+            truth = replace(held_out.truth, intercepts=shift)
+            self.sharpness_, self.offsets_ = calibrate(held_out.scores[0], truth)
 
-    def _choose_rounds(self, training: Training) -> float | None:
+    def _learn(self, training: Training, rounds: int) -> None:
+        """Only the stumps, for a blend, which calibrates its members itself."""
+        self.balanced_, self.rounds_ = True, rounds
+        self._keep(self._boost(training, rounds), training.x.shape[1])
+
+    def _keep(self, stumps: Stumps, width: int) -> None:
+        features, thresholds, votes = (part[:, : self.rounds_] for part in stumps)
+        self.stump_features_, self.stump_thresholds_ = features, thresholds
+        self.stump_votes_ = votes
+        weights = np.abs(votes) * np.isfinite(thresholds)
+        self.feature_importances_ = np.bincount(features.ravel(), weights.ravel(), width)
+
+    def _last_scores(self, training: Training, x: np.ndarray) -> np.ndarray:
+        return _staged_scores(self._boost(training, self.rounds_), x)[None, :, -1]
+
+    def _choose_rounds(self, training: Training) -> InnerScores | None:
         scores, codes = [], []
         for train, test in training.splits(self.folds, self.repeats, self.seed):
             scores.append(_staged_scores(self._boost(train, self.max_rounds), test.x))
@@ -94,16 +152,20 @@ class AdaBoost(Classifier):
         if len(scores) < 2:
             return None
         self.splits_ = len(scores)
-        predicted = [part.argmax(axis=2) for part in scores]
-        by_fold = [self._errors(*pair)[0] for pair in zip(predicted, codes, strict=True)]
         truth = np.concatenate(codes)
+        centre = np.zeros(1)
+        if self.balanced_ and training.has_rare_class:
+            # Each round is judged at the threshold that it would be given.
+            centre = np.tensordot(balanced_weights(truth), np.vstack(scores), 1)
+        predicted = [(part - centre).argmax(axis=2) for part in scores]
+        by_fold = [self._errors(*pair)[0] for pair in zip(predicted, codes, strict=True)]
         self.validation_error_, self.validation_misses_ = self._errors(np.vstack(predicted), truth)
         folds = min(self.folds, len(by_fold))
         self.standard_error_ = np.std(by_fold, axis=0, ddof=1) / np.sqrt(folds)
         slack = self.standard_errors * self.standard_error_
         self.rounds_ = one_standard_error_rule(self.validation_error_, slack)
-        held_out = np.vstack([part[:, self.rounds_ - 1] for part in scores]).astype(float)
-        return fit_sharpness(held_out, truth, len(np.unique(training.groups)))[0]
+        held_out = np.vstack([part[:, self.rounds_ - 1] for part in scores])
+        return InnerScores.of(training, held_out[None], truth)
 
     def _positive(self) -> int:
         names = [str(name) for name in self.classes_]
@@ -115,7 +177,7 @@ class AdaBoost(Classifier):
         return names.index(self.positive)
 
     def _weights(self, positive: np.ndarray) -> np.ndarray:
-        if self.asymmetry == "balanced":
+        if self.balanced_:
             return balanced_weights(positive.astype(int))
         weights = np.where(positive, float(self.asymmetry), 1.0)
         return weights / weights.sum()
@@ -140,20 +202,17 @@ class AdaBoost(Classifier):
         members = np.eye(len(self.classes_), dtype=np.float32)[codes]
         sizes = members.sum(axis=0).astype(float)
         misses = wrong.T @ members / np.maximum(sizes, 1)
-        if self.asymmetry == "balanced":
+        if self.balanced_:
             sizes = np.minimum(sizes, 1)
         elif len(self.classes_) == 2:
-            sizes[self._positive()] *= self.asymmetry
+            sizes[self._positive()] *= float(self.asymmetry)
         return misses @ sizes / sizes.sum(), misses
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
         votes = self.stump_votes_
         says = np.where(x[:, self.stump_features_] > self.stump_thresholds_, votes, -votes)
         scores = says.sum(axis=2) / np.maximum(np.abs(votes).sum(axis=1), 1e-300)
         return np.hstack([-scores, scores]) if len(votes) == 1 else scores
-
-    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
-        return softmax(scores * self.sharpness_, axis=1)
 
 
 def _staged_scores(stumps: Stumps, x: np.ndarray) -> np.ndarray:

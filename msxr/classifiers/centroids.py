@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from msxr.classifiers.base import Training
+from msxr.classifiers.training import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.features.registry import fitted_step
 from msxr.kernels.contrasts import candidate_splits, contrast, shares_above
@@ -29,14 +29,27 @@ _QUANTILES = 10
 class ShrunkenCentroids(CalibratedClassifier):
     """The nearest class centroid, after each is shrunk toward the overall one by `delta`.
 
-    Under the `squared`, `absolute` and `binomial` distances of peak probability contrasts, a
-    centroid holds a class's shares of ones. A covariate that is not 0 or 1 is first cut at the
-    best of 0 and ten quantiles. Under `standardized` a centroid holds the class's means, and
-    `delta` counts standard errors. `"auto"` takes the largest `delta` with the lowest balanced
-    error over `folds` inner folds.
+    Parameters
+    ----------
+    distance
+        Under `squared`, `absolute` and `binomial`, the distances of peak probability contrasts, a
+        centroid holds a class's shares of ones; a covariate that is not 0 or 1 is first cut at
+        the best of 0 and ten quantiles. Under `standardized` it holds the class's means, which
+        suits intensities.
+    delta
+        How far to shrink: a share, or standard errors under `standardized`. More keeps fewer
+        covariates. "auto" takes the largest with the lowest balanced error in the inner folds.
+    folds
+        The number of inner folds, which choose `delta` and calibrate the probabilities.
+    seed
+        Settles the inner folds.
 
-    Learned: `delta_`, `centroids_` (class by feature), and the curve of `validation_error_` and
-    `sites_used_` against `deltas_`.
+    Attributes
+    ----------
+    delta_, centroids_
+        The shrinkage in use, and the centroids by class and feature.
+    deltas_, validation_error_, sites_used_
+        The shrinkages that were tried, with the error and the number of covariates at each.
     """
 
     distance: Literal["squared", "absolute", "binomial", "standardized"] = "squared"
@@ -62,13 +75,14 @@ class ShrunkenCentroids(CalibratedClassifier):
         self.validation_error_ = held_out.errors()
         self.sites_used_ = np.array([whole.shift(d).any(axis=0).sum() for d in self.deltas_])
         best = np.flatnonzero(self.validation_error_ == self.validation_error_.min())[-1]
-        self.delta_, self.sharpness_ = float(self.deltas_[best]), held_out.sharpness(best)
+        self.delta_ = float(self.deltas_[best])
+        self.sharpness_, self.offsets_ = held_out.calibration(best)
         self.splits_ = whole.splits
         self.centroids_ = whole.overall + whole.shift(self.delta_) * whole.units
         self.weights_, self.intercepts_ = whole.rule(self.delta_)
         self.feature_importances_ = np.ptp(whole.shift(self.delta_), axis=0)
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
         return linear_scores(_cut(x, self.splits_), self.weights_, self.intercepts_)
 
 

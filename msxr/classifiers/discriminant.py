@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from msxr.classifiers.base import Training
+from msxr.classifiers.training import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.features.registry import fitted_step
 from msxr.kernels.moments import class_moments, reciprocal, row_slices
@@ -22,11 +22,22 @@ _LEAST_SPREAD = 0.01
 class Lda(CalibratedClassifier):
     """Linear discriminant analysis, with the classes taken as equally common.
 
-    `shrinkage` pulls the within-class correlations toward none: 0 is Fisher's rule, 1 treats the
-    covariates as independent, and "auto" is the estimate of Ledoit and Wolf (2004). `folds` inner
-    folds scale the probabilities. Unlike scikit-learn's, it never forms a matrix larger than the
-    table, so it also takes every point of a spectrum.
+    Unlike scikit-learn's, it never forms a matrix larger than the table, so it also takes every
+    point of a spectrum.
 
+    Parameters
+    ----------
+    shrinkage
+        Pulls the within-class correlations toward none: 0 is Fisher's rule, which needs many more
+        spectra than covariates, and 1 treats the covariates as independent. "auto" is the estimate
+        of Ledoit and Wolf (2004).
+    folds
+        The number of inner folds, which calibrate the probabilities.
+    seed
+        Settles the inner folds.
+
+    Examples
+    --------
     >>> Lda().fit([[0.0], [1.0], [4.0], [5.0]], ["a", "a", "b", "b"]).predict([[3.0]]).tolist()
     ['b']
     """
@@ -39,12 +50,13 @@ class Lda(CalibratedClassifier):
         def score(train: Training, x: np.ndarray) -> np.ndarray:
             return linear_scores(x, *self._discriminants(train)[:2])[None]
 
-        self.sharpness_ = hold_out(training, score, self.folds, self.seed).sharpness(0)
+        held_out = hold_out(training, score, self.folds, self.seed)
+        self.sharpness_, self.offsets_ = held_out.calibration()
         self.weights_, self.intercepts_, self.shrinkage_ = self._discriminants(training)
         spread = class_moments(training.x, training.codes).deviation
         self.feature_importances_ = np.ptp(self.weights_, axis=0) * spread
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
         return linear_scores(x, self.weights_, self.intercepts_)
 
     def _discriminants(self, training: Training) -> tuple[np.ndarray, np.ndarray, float]:

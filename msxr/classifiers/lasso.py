@@ -3,10 +3,9 @@
 from typing import Literal
 
 import numpy as np
-from sklearn.linear_model import lasso_path
 
-from msxr.classifiers.base import Training
 from msxr.classifiers.calibration import balanced_weights
+from msxr.classifiers.training import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.features.registry import fitted_step
 from msxr.kernels.moments import class_moments, reciprocal
@@ -21,10 +20,24 @@ class Lasso(CalibratedClassifier):
     """A sparse linear model on standardised covariates, with every class weighing the same.
 
     It minimises half the weighted mean squared error on targets of 1 and -1, plus `penalty` times
-    the absolute weights; more than two classes go one against the rest. `"auto"` takes the penalty
-    with the lowest log loss over `folds` inner folds.
+    the absolute weights; more than two classes go one against the rest.
 
-    Learned: `penalty_`, and `validation_error_` and `sites_used_` against `penalties_`.
+    Parameters
+    ----------
+    penalty
+        More keeps fewer covariates, and from 1 on none is left. "auto" takes the one with the
+        lowest log loss in the inner folds.
+    folds
+        The number of inner folds, which choose the penalty and calibrate the probabilities.
+    seed
+        Settles the inner folds.
+
+    Attributes
+    ----------
+    penalty_
+        The penalty in use.
+    penalties_, validation_error_, sites_used_
+        The penalties that were tried, with the error and the number of covariates at each.
     """
 
     penalty: Positive | Literal["auto"] = "auto"
@@ -44,13 +57,14 @@ class Lasso(CalibratedClassifier):
         del whole  # Frees its copy of the table before the folds make theirs.
         held_out = hold_out(training, score, self.folds, self.seed)
         best = held_out.likeliest()
-        self.penalty_, self.sharpness_ = float(self.penalties_[best]), held_out.sharpness(best)
+        self.penalty_ = float(self.penalties_[best])
+        self.sharpness_, self.offsets_ = held_out.calibration(best)
         self.validation_error_ = held_out.errors()
         self.sites_used_ = weights.any(axis=1).sum(axis=1)
         self.weights_, self.intercepts_ = weights[best], intercepts[best]
         self.feature_importances_ = np.abs(self.weights_).max(axis=0) * reciprocal(scale)
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
         return linear_scores(x, self.weights_, self.intercepts_)
 
 
@@ -74,12 +88,14 @@ class _Regression:
 
     def path(self, penalties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(penalty, class, feature) weights and (penalty, class) intercepts; penalties fall."""
-        paths = [
-            lasso_path(self.z, target, alphas=penalties, tol=1e-3, max_iter=100_000, copy_X=False)[
-                1
-            ]
-            for target in self.targets
-        ]
+        from sklearn.linear_model import lasso_path
+
+        paths = []
+        for target in self.targets:
+            _, path, _ = lasso_path(
+                self.z, target, alphas=penalties, tol=1e-3, max_iter=100_000, copy_X=False
+            )
+            paths.append(path)
         weights = np.array([-paths[0], paths[0]] if self.classes == 2 else paths)
         weights = weights.transpose(2, 0, 1) * self.scale
         return weights, -weights @ self.centre

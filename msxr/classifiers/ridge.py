@@ -3,26 +3,35 @@
 from typing import Literal
 
 import numpy as np
-from scipy.special import softmax
 
-from msxr.classifiers.base import Classifier, Training
-from msxr.classifiers.calibration import balanced_weights, fit_sharpness
+from msxr.classifiers.calibration import balanced_weights
+from msxr.classifiers.training import Training
+from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
 from msxr.features.registry import fitted_step
+from msxr.kernels.moments import row_slices
 from msxr.runtime.parameters import Folds, Positive, Seed
 
-PENALTIES = np.logspace(-4, 1, 11)
+PENALTIES = np.logspace(1, -4, 11)
+"""The strongest comes first, and so wins a tie, as when nothing can be learned."""
 UNTUNED_PENALTY = 0.1
-_ROWS_AT_ONCE = 4096
 
 
 @fitted_step("ridge regression")
-class Ridge(Classifier):
+class Ridge(CalibratedClassifier):
     """A linear model on standardised covariates, with every class weighing the same.
 
     It suits many small, correlated differences. It minimises the weighted mean squared error
-    plus `penalty` times the number of covariates times the squared weights. `"auto"` takes the
-    penalty with the lowest log loss in a `folds`-fold cross-validation that keeps groups together,
-    and calibrates the probabilities there. A given penalty leaves them uncalibrated.
+    plus `penalty` times the number of covariates times the squared weights.
+
+    Parameters
+    ----------
+    penalty
+        More gives a smoother model. "auto" takes the one with the lowest log loss in the inner
+        folds.
+    folds
+        The number of inner folds, which choose the penalty and calibrate the probabilities.
+    seed
+        Settles the inner folds.
     """
 
     penalty: Positive | Literal["auto"] = "auto"
@@ -30,43 +39,41 @@ class Ridge(Classifier):
     seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
-        self.penalty_ = UNTUNED_PENALTY if self.penalty == "auto" else self.penalty
-        self.sharpness_ = 1.0
-        splits = training.splits(self.folds, seed=self.seed) if self.penalty == "auto" else ()
-        if parts := [(path_scores(train, test.x), test.codes) for train, test in splits]:
-            scores, truth = (np.concatenate(own) for own in zip(*parts, strict=True))
-            best, self.sharpness_ = best_penalty(scores, truth, len(np.unique(training.groups)))
-            self.penalty_ = float(PENALTIES[best])
-        weights, intercepts, spread = _ridge_path(training, np.array([self.penalty_]))
-        self.weights_, self.intercepts_ = weights[:, 0], intercepts[0]
+        auto = self.penalty == "auto"
+        penalties = PENALTIES if auto else np.array([self.penalty], float)
+        self.sharpness_, self.offsets_ = 1.0, np.zeros(len(self.classes_))
+        penalty = UNTUNED_PENALTY if auto else penalties[0]
+
+        def score(train: Training, x: np.ndarray) -> np.ndarray:
+            return path_scores(train, x, penalties)
+
+        if held_out := inner_scores(training, score, self.folds, self.seed):
+            best = held_out.likeliest()
+            penalty = penalties[best]
+            self.sharpness_, self.offsets_ = held_out.calibration(best)
+        self._learn(training, float(penalty))
+
+    def _learn(self, training: Training, penalty: float) -> None:
+        weights, intercepts, spread = ridge_path(training, np.array([penalty]))
+        self.penalty_, self.weights_, self.intercepts_ = penalty, weights[:, 0], intercepts[0]
         self.feature_importances_ = np.abs(self.weights_).max(axis=1) * spread
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
-        return _apply(x, self.weights_, self.intercepts_)
-
-    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
-        return softmax(scores * self.sharpness_, axis=1)
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
+        return apply_weights(x, self.weights_, self.intercepts_)
 
 
-def path_scores(training: Training, x: np.ndarray) -> np.ndarray:
-    """Scores of `x` by spectrum, penalty and class."""
-    return _apply(x, *_ridge_path(training, PENALTIES)[:2])
+def path_scores(training: Training, x: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """Scores of `x` by penalty, spectrum and class."""
+    weights, intercepts, _ = ridge_path(training, penalties)
+    return apply_weights(x, weights, intercepts).swapaxes(0, 1)
 
 
-def best_penalty(scores: np.ndarray, truth: np.ndarray, subjects: int) -> tuple[int, float]:
-    """The index of the penalty whose held-out scores have the least log loss, and its sharpness."""
-    fits = [fit_sharpness(scores[:, i], truth, subjects) for i in range(len(PENALTIES))]
-    # The strongest penalty wins a tie, as when nothing can be learned.
-    best = min(range(len(fits)), key=lambda i: (round(fits[i][1], 3), -i))
-    return best, fits[best][0]
+def apply_weights(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
+    products = [np.tensordot(x[rows], weights, 1) for rows in row_slices(x)]
+    return np.concatenate(products) + intercepts
 
 
-def _apply(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
-    blocks = (x[start : start + _ROWS_AT_ONCE] for start in range(0, len(x), _ROWS_AT_ONCE))
-    return np.concatenate([np.tensordot(block, weights, 1) for block in blocks]) + intercepts
-
-
-def _ridge_path(
+def ridge_path(
     training: Training, penalties: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights (feature, penalty, class), intercepts (penalty, class) and each feature's spread."""
@@ -75,7 +82,7 @@ def _ridge_path(
     classes = training.codes.max() + 1
     root = np.sqrt(share)[:, None]
     target = (np.eye(classes)[training.codes] - 1 / classes) * 2 * root
-    blocks = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE)]
+    blocks = list(row_slices(x))
     mean = np.sum([share[b] @ x[b] for b in blocks], axis=0)
     spread = np.sqrt(np.sum([share[b] @ (x[b] - mean) ** 2 for b in blocks], axis=0))
     scale = np.divide(1, spread, out=np.zeros(width), where=spread > 1e-7 * np.abs(mean))

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from msxr.classifiers.base import Training
+from msxr.classifiers.training import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.errors import UsageError
 from msxr.features.registry import fitted_step
@@ -26,10 +26,22 @@ _COSTS = np.array([0.1, 1.0, 10.0, 100.0])
 class Svm(CalibratedClassifier):
     """A support vector machine on standardised covariates, with every class weighing the same.
 
-    On p covariates the kernels are `a.b`, `(1 + a.b / p) ** degree` (2 by default) and
-    `exp(-|a - b|^2 / p)`. `cost` is libsvm's C; `"auto"` takes, of 0.1, 1, 10 and 100 (over p for
-    the linear kernel), the one with the lowest log loss over `folds` inner folds. More than two
-    classes go one against the rest. It takes at most 10,000 training spectra.
+    More than two classes go one against the rest. It takes at most 10,000 training spectra.
+
+    Parameters
+    ----------
+    kernel
+        On p covariates, `linear` is `a.b`, `polynomial` is `(1 + a.b / p) ** degree` and
+        `gaussian` is `exp(-|a - b|^2 / p)`. Start with `linear` when p exceeds the spectra.
+    degree
+        Of the polynomial kernel only; 2 by default.
+    cost
+        libsvm's C: more follows the training spectra more closely. "auto" takes, of 0.1, 1, 10
+        and 100 (over p for the linear kernel), the one with the lowest log loss in the inner folds.
+    folds
+        The number of inner folds, which choose the cost and calibrate the probabilities.
+    seed
+        Settles the inner folds.
     """
 
     kernel: KernelName = "linear"
@@ -65,7 +77,7 @@ class Svm(CalibratedClassifier):
         held_out = hold_out(training, score, self.folds, self.seed)
         best = held_out.likeliest()
         self.cost_ = float(self._costs(training.x.shape[1])[best])
-        self.sharpness_ = held_out.sharpness(best)
+        self.sharpness_, self.offsets_ = held_out.calibration(best)
         centre, scale = standardiser(training.x, training.codes)
         z = (training.x - centre) * scale
         duals, self.intercepts_ = fit_duals(self._kernel.gram(z, z), training.codes, self.cost_)
@@ -78,7 +90,7 @@ class Svm(CalibratedClassifier):
             self.centre_, self.scale_ = centre, scale
             self.support_vectors_, self.weights_ = z[support], duals[:, support]
 
-    def _scores(self, x: np.ndarray) -> np.ndarray:
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
         if self.kernel == "linear":
             return linear_scores(x, self.weights_, self.intercepts_)
         grams = (

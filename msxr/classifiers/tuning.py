@@ -1,4 +1,4 @@
-"""Held-out scores, from which a classifier picks its setting and scales its probabilities."""
+"""Held-out scores, from which a classifier picks its setting and calibrates its probabilities."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from msxr.classifiers.base import Classifier, Training
-from msxr.classifiers.calibration import balanced_weights, fit_sharpness
+from msxr.classifiers.base import Classifier
+from msxr.classifiers.calibration import Truth, calibrate, likeliest
+from msxr.classifiers.training import Training
 from msxr.kernels.moments import row_slices
+
+Scorer = Callable[[Training, np.ndarray], np.ndarray]
+"""Fits on a training set, and gives (setting, spectrum, class) scores of other covariates."""
 
 
 @dataclass(frozen=True)
@@ -17,36 +21,44 @@ class InnerScores:
 
     scores: np.ndarray
     codes: np.ndarray
-    subjects: int
+    truth: Truth
+
+    @classmethod
+    def of(cls, training: Training, scores: np.ndarray, codes: np.ndarray) -> "InnerScores":
+        """Among classes of like size, a method keeps the threshold that it was published with."""
+        return cls(scores, codes, Truth.of(training, codes, intercepts=training.has_rare_class))
 
     def errors(self) -> np.ndarray:
         """The balanced error of each setting."""
-        wrong = self.scores.argmax(axis=2) != self.codes
-        return np.round(wrong @ balanced_weights(self.codes), 12)
-
-    def sharpness(self, setting: int) -> float:
-        return fit_sharpness(self.scores[setting], self.codes, self.subjects)[0]
+        centred = self.scores - self.truth.centre(self.scores)[:, None]
+        return np.round((centred.argmax(axis=2) != self.codes) @ self.truth.weights, 12)
 
     def likeliest(self) -> int:
-        """The first of the settings whose scaled probabilities have the lowest log loss."""
-        losses = [fit_sharpness(scores, self.codes, self.subjects)[1] for scores in self.scores]
-        return int(np.argmin(np.round(losses, 3)))
+        return likeliest(self.scores, self.truth)[0]
+
+    def calibration(self, setting: int = 0) -> tuple[float, np.ndarray]:
+        return calibrate(self.scores[setting], self.truth)
 
 
-def hold_out(
-    training: Training, score: Callable[[Training, np.ndarray], np.ndarray], folds: int, seed: int
-) -> InnerScores:
-    """Gather `score(train, test.x)`, which is (setting, spectrum, class), over the inner folds.
-
-    Where the subjects are too few to hold out some of each class, the training set scores itself,
-    and counts as no evidence for the probabilities.
-    """
+def inner_scores(training: Training, score: Scorer, folds: int, seed: int) -> InnerScores | None:
+    """Gather `score(train, test.x)` over the inner folds; None if the subjects are too few."""
     parts = [(score(train, test.x), test.codes) for train, test in training.splits(folds, 1, seed)]
-    if len({code for _, codes in parts for code in np.unique(codes)}) <= training.codes.max():
-        return InnerScores(score(training, training.x), training.codes, 1)
+    if len({code for _, codes in parts for code in np.unique(codes)}) < 2:
+        return None
     scores, codes = zip(*parts, strict=True)
-    subjects = len(np.unique(training.groups))
-    return InnerScores(np.concatenate(scores, axis=1), np.concatenate(codes), subjects)
+    return InnerScores.of(training, np.concatenate(scores, axis=1), np.concatenate(codes))
+
+
+def hold_out(training: Training, score: Scorer, folds: int, seed: int) -> InnerScores:
+    """As `inner_scores`, but with too few subjects the training set scores itself.
+
+    It then counts as one subject a class, which is next to no evidence for the probabilities.
+    """
+    if held_out := inner_scores(training, score, folds, seed):
+        return held_out
+    least = Training(training.x, training.codes, training.codes)
+    truth = Truth.of(least, training.codes, intercepts=False)
+    return InnerScores(score(training, training.x), training.codes, truth)
 
 
 def linear_scores(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
@@ -58,9 +70,17 @@ def linear_scores(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) ->
 
 
 class CalibratedClassifier(Classifier):
-    """Its probabilities take the classes as equally common, and are scaled on held-out scores."""
+    """Shifts its method's own scores by `offsets_`, and scales them by `sharpness_` to log odds."""
 
     sharpness_: float
+    offsets_: np.ndarray
+
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _scores(self, x: np.ndarray) -> np.ndarray:
+        # Models saved by msxr 0.1 have no offsets.
+        return self._own_scores(x) + getattr(self, "offsets_", 0.0)
 
     def _probabilities(self, scores: np.ndarray) -> np.ndarray:
         return softmax(self.sharpness_ * scores, axis=1)

@@ -17,13 +17,14 @@ _PATIENCE = 8
 
 
 @dataclass(frozen=True)
-class Tree:
-    """By node. A value above the threshold goes to `children + 1`, and any other to `children`.
+class Trees:
+    """Trees of `sizes` nodes, end to end. `gains` is each feature's fall in Gini impurity.
 
-    A leaf has `children` 0. `votes` is a node's heaviest class, and `gains` the fall in Gini
-    impurity that its split brings.
+    A value above a node's threshold goes to `children + 1`, and any other to `children`, counted
+    from the tree's root. A leaf has `children` 0. `votes` is a node's heaviest class.
     """
 
+    sizes: np.ndarray
     features: np.ndarray
     thresholds: np.ndarray
     children: np.ndarray
@@ -31,25 +32,35 @@ class Tree:
     gains: np.ndarray
 
 
-def grow_tree(
-    columns: np.ndarray, codes: np.ndarray, rows: np.ndarray, tries: int, min_leaf: int, seed: int
-) -> Tree:
-    """Grow one tree on some `rows` of a (feature, spectrum) table. Classes weigh the same.
+def grow_trees(
+    columns: np.ndarray,
+    codes: np.ndarray,
+    bags: np.ndarray,
+    tries: int,
+    min_leaf: int,
+    rng: np.random.Generator,
+) -> Trees:
+    """Grow a tree on each row of `bags`, which marks its spectra. Classes weigh the same.
 
-    Each node cuts `tries` random features at random, and keeps the best cut.
+    `columns` is (feature, spectrum). A node cuts `tries` random features at random, and keeps the
+    best cut.
     """
-    weights = 1 / np.maximum(np.bincount(codes[rows]), 1)
-    most = 2 * len(rows)
-    features, children, votes = np.zeros((3, most), np.int32)
-    thresholds, gains = np.zeros(most, np.float32), np.zeros(most)
-    spans = np.zeros((most, 2), np.int64)
-    spans[0, 1] = len(rows)
-    count = _grow(
-        operand(columns, np.float32), operand(codes, np.uint32), rows.astype(np.uint32), weights,
-        tries, min_leaf, np.uint64(seed), spans, np.empty(len(rows), np.float32),
-        np.empty((2, len(weights)), np.int64), features, thresholds, children, votes, gains,
-    )  # fmt: skip
-    return Tree(*(part[:count].copy() for part in (features, thresholds, children, votes, gains)))
+    columns, codes = operand(columns, np.float32), operand(codes, np.uint32)
+    trees, count = bags.shape
+    classes = int(codes.max()) + 1
+    weights = 1 / np.maximum(bags @ np.eye(classes)[codes], 1)
+    features, children, votes = np.zeros((3, trees, 2 * count), np.int32)
+    thresholds, gains = np.zeros((trees, 2 * count), np.float32), np.zeros(len(columns))
+    spans, values = np.zeros((2 * count, 2), np.int64), np.empty(count, np.float32)
+    tallies, sizes = np.empty((2, classes), np.int64), np.empty(trees, np.int64)
+    every = np.arange(count, dtype=np.uint32)
+    for t, seed in enumerate(rng.integers(2**64, size=trees, dtype=np.uint64)):
+        sizes[t] = _grow(
+            columns, codes, every[bags[t]], weights[t], tries, min_leaf, seed, spans, values,
+            tallies, features[t], thresholds[t], children[t], votes[t], gains,
+        )  # fmt: skip
+    used = np.arange(2 * count) < sizes[:, None]
+    return Trees(sizes, features[used], thresholds[used], children[used], votes[used], gains)
 
 
 @kernel
@@ -76,7 +87,7 @@ def _grow(
     work in. It is one function, since each further one takes its own time to compile.
     """
     width, classes = len(columns), len(weights)
-    node, count = -1, 1
+    node, count, spans[0, 1] = -1, 1, len(rows)
     while node + 1 < count:
         node += 1
         start, stop = spans[node, 0], spans[node, 1]
@@ -132,7 +143,8 @@ def _grow(
             if columns[features[node], own[i]] <= thresholds[node]:
                 own[below], own[i] = own[i], own[below]
                 below += 1
-        gains[node], children[node] = best - squares / total, count
+        gains[features[node]] += best - squares / total
+        children[node] = count
         spans[count, 0], spans[count, 1] = start, start + below
         spans[count + 1, 0], spans[count + 1, 1] = start + below, stop
         count += 2
@@ -141,20 +153,15 @@ def _grow(
 
 def find_leaves(
     x: np.ndarray,
+    thresholds: np.ndarray,
     roots: np.ndarray,
     features: np.ndarray,
-    thresholds: np.ndarray,
     children: np.ndarray,
 ) -> np.ndarray:
-    """The (tree, spectrum) leaves of trees whose nodes lie end to end.
-
-    `children` count from their own tree's root.
-    """
+    """The (tree, spectrum) leaves that rows of `x` reach. The last three arrays are int32."""
     leaves = np.empty((len(roots), len(x)), np.int32)
-    _walk(
-        operand(x, np.float32), operand(roots, np.int32), operand(features, np.int32),
-        operand(thresholds, np.float32), operand(children, np.int32), leaves,
-    )  # fmt: skip
+    x, thresholds = operand(x, np.float32), operand(thresholds, np.float32)
+    _walk(x, roots, features, thresholds, children, leaves)
     return leaves
 
 

@@ -21,11 +21,10 @@ class RidgePath:
     """The eigenvectors of a weighted, centred kernel, which serve every penalty.
 
     A fit minimises the `weights`-weighted squared error, plus a penalty times the squared norm of
-    the function; its intercept is free. Penalties count in units of `variance`, the kernel's own.
+    the function; its intercept is free. Penalties count in units of the kernel's own variance.
 
     `vectors` is (spectrum, component). `to_duals` is (landmark, component), and leads from a
-    component's coefficient to those of the landmarks. `at_centre` is each component's value at the
-    plain mean of the spectra, and `centre` is the kernel there.
+    component's coefficient to those of the landmarks. `centre` is the mean of the kernel's rows.
     """
 
     weights: np.ndarray
@@ -61,8 +60,12 @@ class RidgePath:
         gain = np.sqrt(self.values) / (self.values + penalty * self.values.sum())
         return self.to_duals @ (gain[:, None] * (self.vectors.T @ self._centred(targets)))
 
-    def left_out(self, targets: np.ndarray, groups: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    def left_out(
+        self, targets: np.ndarray, groups: np.ndarray, penalties: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
         """(penalty, spectrum, class) scores, each from the fit without that spectrum's group.
+
+        `wanted` are the rows to score, and must be whole groups.
 
         A score leaves out the fit's value at the mean spectrum. That value leans away from the
         class that was left out, and would make pure noise score below chance.
@@ -76,12 +79,13 @@ class RidgePath:
         mean_row = (1 / root / len(root)).astype(dtype) @ self.vectors
         pull = root + (kept * mean_row).astype(dtype) @ self.vectors.T
         at_mean = pull @ centred
-        scores = np.empty_like(residuals)
-        for rows in _groups_by_size(groups, len(penalties) * (len(self.values) + 1)):
+        scores = np.empty(residuals.shape)
+        for table in _groups_by_size(groups[wanted], len(penalties) * (len(self.values) + 1)):
+            rows = wanted[table]
             missed = self._missed(rows, kept, residuals[:, rows])
             without = at_mean[:, None] - np.einsum("pgs,pgsk->pgk", pull[:, rows], missed)
             scores[:, rows] = (centred[rows] - missed) / root[rows, None] - without[:, :, None]
-        return scores
+        return scores[:, wanted]
 
     def _centred(self, targets: np.ndarray) -> np.ndarray:
         return (targets - self.weights @ targets) * np.sqrt(self.weights)[:, None]

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from sklearn import config_context
-from sklearn.svm import SVC
 
 from msxr.errors import DataError
 from msxr.kernels.moments import class_moments, reciprocal
@@ -80,6 +78,9 @@ def fit_duals(gram: np.ndarray, codes: np.ndarray, cost: float) -> tuple[np.ndar
 
     The two sides of each machine weigh the same. Two classes share one machine, mirrored.
     """
+    from sklearn import config_context
+    from sklearn.svm import SVC
+
     classes = codes.max() + 1
     duals, intercepts = np.zeros((classes, len(codes))), np.zeros(classes)
     for k in range(1 if classes == 2 else 0, classes):

@@ -63,7 +63,7 @@ def test_asymboost_trades_false_negatives_for_false_positives():
 
 def test_more_classes_are_each_set_against_the_rest():
     x = noisy(0, 90)[0]
-    y = np.digitize(x[:, 0] + x[:, 3], [-0.6, 0.6])
+    y = np.argsort(np.argsort(x[:, 0] + x[:, 3])) // 30
     scores = AdaBoost(rounds=8).fit(x, y).decision_function(x)
     for k in range(3):
         np.testing.assert_allclose(

@@ -1,0 +1,164 @@
+"""Class-balanced kernel ridge on one view of the covariates."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from msxr.classifiers.calibration import balanced_weights
+from msxr.classifiers.training import Training
+from msxr.kernels.leave_out import RidgePath
+from msxr.kernels.moments import class_moments, reciprocal, row_slices
+
+Scale = Literal["values", "roots", "quantiles"]
+
+PENALTIES = np.logspace(0, -4.5, 10)
+"""As shares of the kernel's variance. The strongest comes first, and so wins a tie."""
+
+_QUANTILES = 32
+# A peak that training saw once or twice has a tiny spread, and must not outvote all the others.
+_MOST_DEVIATIONS = 6
+
+
+@dataclass(frozen=True)
+class View:
+    """Puts covariates on another scale. It reads no label.
+
+    `values` are standardised, so that a faint peak counts as much as a tall one. `roots` are
+    square roots scaled to unit length, so that tall peaks count more and the total does not.
+    `quantiles` are ranks within each covariate, which no outlier can stretch.
+    """
+
+    scale: Scale
+    learned: np.ndarray
+
+    @classmethod
+    def of(cls, scale: Scale, x: np.ndarray) -> "View":
+        if scale == "quantiles":
+            ranks = ((np.arange(_QUANTILES) + 0.5) / _QUANTILES * len(x)).astype(int)
+            return cls(scale, np.sort(x, axis=0)[ranks])
+        if scale == "roots":
+            return cls(scale, np.ptp(x, axis=0) > 0)
+        moments = class_moments(x, np.zeros(len(x), int))
+        factors = reciprocal(moments.deviation) * (np.ptp(x, axis=0) > 0)
+        return cls(scale, np.array([moments.mean, factors], np.float32))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        z = np.empty(x.shape, np.float32)
+        for rows in row_slices(x):
+            z[rows] = self._block(x[rows])
+        return z
+
+    def _block(self, x: np.ndarray) -> np.ndarray:
+        if self.scale == "values":
+            mean, factors = self.learned
+            return np.clip((x - mean) * factors, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        if self.scale == "roots":
+            sizes = np.abs(x) * self.learned
+            totals = sizes.sum(axis=1, keepdims=True)
+            return np.copysign(np.sqrt(sizes / np.where(totals > 0, totals, 1)), x)
+        ranks = np.zeros(x.shape, np.uint8)
+        for quantile in self.learned:
+            ranks += (x > quantile).view(np.uint8)
+        return ranks
+
+
+def _gaussian(z: np.ndarray, landmarks: np.ndarray, width: float) -> np.ndarray:
+    distances = _squared_distances(z, landmarks)
+    distances /= -width
+    return np.exp(distances, out=distances)
+
+
+def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    distances = a @ b.T
+    distances *= -2
+    distances += np.einsum("ij,ij->i", a, a)[:, None]
+    distances += np.einsum("ij,ij->i", b, b)
+    return np.maximum(distances, 0, out=distances)
+
+
+@dataclass(frozen=True)
+class KernelModel:
+    """A fitted kernel ridge, as what a saved model can hold.
+
+    The kernel is Gaussian, or linear if `width` is None. `coefficients` has a column per class,
+    and a row per landmark or, for the linear kernel, per covariate.
+    """
+
+    scale: Scale
+    learned: np.ndarray
+    mean: np.ndarray
+    width: float | None
+    coefficients: np.ndarray
+    intercepts: np.ndarray
+
+    def scores(self, x: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
+        """`landmarks` are the covariates of the spectra that the fit took for landmarks."""
+        view = View(self.scale, self.learned)
+        known = None if self.width is None else view(landmarks) - self.mean
+        scores = np.empty((len(x), len(self.intercepts)))
+        for rows in row_slices(x, len(landmarks)):
+            z = view(x[rows]) - self.mean
+            if known is not None and self.width is not None:
+                z = _gaussian(z, known, self.width)
+            scores[rows] = z @ self.coefficients + self.intercepts
+        return scores
+
+
+class KernelRidge:
+    """The fits of one kernel at every penalty. `landmarks` are rows of the training set."""
+
+    def __init__(
+        self, training: Training, scale: Scale, gaussian: bool, landmarks: np.ndarray
+    ) -> None:
+        self.view = View.of(scale, training.x)
+        z = self.view(training.x)
+        # Centred, so that float32 products keep the differences between spectra.
+        self.mean = z.mean(axis=0, dtype=float).astype(np.float32)
+        z -= self.mean
+        exact = len(landmarks) == len(z)
+        self.landmarks = z if exact else z[landmarks]
+        self.width = None
+        if gaussian:
+            kernel = _squared_distances(z, self.landmarks)
+            self.width = _typical(kernel[landmarks])
+            kernel = np.exp(kernel / -self.width, out=kernel)
+        else:
+            kernel = z @ self.landmarks.T
+        del z
+        weights = balanced_weights(training.codes)
+        self.path = (
+            RidgePath.exact(kernel, weights)
+            if exact
+            else RidgePath.low_rank(kernel, landmarks, weights)
+        )
+        self.targets = np.eye(training.codes.max() + 1)[training.codes]
+        self.groups = training.groups
+
+    def left_out(self, rows: np.ndarray) -> np.ndarray:
+        """(penalty, spectrum, class) scores of whole groups, each by the fit that lacks it."""
+        return self.path.left_out(self.targets, self.groups, PENALTIES, rows)
+
+    def model(self, penalty: float) -> KernelModel:
+        duals = self.path.duals(self.targets, penalty)
+        coefficients = self._direction(duals) if self.width is None else duals
+        intercepts = -self.path.centre @ duals
+        return KernelModel(
+            self.view.scale, self.view.learned, self.mean, self.width, coefficients, intercepts
+        )
+
+    def importances(self, penalty: float) -> np.ndarray:
+        """Each covariate's share of the variance that the model's overall slope gives it."""
+        slopes = self._direction(self.path.duals(self.targets, penalty))
+        squares = np.einsum("ij,ij->j", self.landmarks, self.landmarks)
+        variances = np.square(slopes).sum(axis=1) * squares
+        return variances / (variances.sum() or 1)
+
+    def _direction(self, duals: np.ndarray) -> np.ndarray:
+        return self.landmarks.T @ duals
+
+
+def _typical(distances: np.ndarray) -> float:
+    """The median squared distance between spectra that differ."""
+    apart = distances[distances > 1e-5 * distances.max()]
+    return float(np.median(apart)) if len(apart) else 1.0

@@ -1,0 +1,214 @@
+"""The classifier of the default recipe."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.optimize import minimize
+
+from msxr.classifiers.calibration import Truth, calibrate, likeliest
+from msxr.classifiers.forest import MOST_SPECTRA, Forest, grow_forest
+from msxr.classifiers.kernel_ridge import PENALTIES, KernelModel, KernelRidge, Scale
+from msxr.classifiers.training import Training, even_sample
+from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
+from msxr.features.registry import fitted_step
+from msxr.runtime.citations import GEURTS_2006, Citation
+from msxr.runtime.parameters import Repeats, Seed
+
+BREIMAN_1996 = Citation(
+    "Breiman 1996", "Breiman L (1996). Stacked regressions. Mach Learn 24:49-64."
+)
+
+_TREES = "extra trees"
+# Each kernel's name, the scale of its covariates, and whether it is Gaussian.
+_KERNELS: dict[str, tuple[Scale, bool]] = {
+    "ridge on values": ("values", False),
+    "ridge on roots": ("roots", False),
+    "Gaussian ridge on roots": ("roots", True),
+    "Gaussian ridge on quantiles": ("quantiles", True),
+}
+_MOST_EXACT, _LANDMARKS = 1200, 1000
+_UNTUNED_PENALTY = 1e-3
+_INNER_FOLDS = 5
+# The trees start with this share of the weight, and the other members share the rest.
+_TREES_PRIOR = 1 / 3
+# The prior precision of a weight: it may stray by about a third.
+_FIRMNESS = 10.0
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A fitted member. `held_out` are its scores of subjects that it had not seen, if any."""
+
+    model: Any
+    importances: np.ndarray
+    held_out: np.ndarray | None = None
+    sharpness: float = 1.0
+
+
+@fitted_step(
+    "a stack of kernel ridge regressions and extremely randomised trees",
+    citations=[BREIMAN_1996, GEURTS_2006],
+)
+class Stack(CalibratedClassifier):
+    """Kernel ridge on four views of the covariates and extra trees, with their log odds added.
+
+    No one model wins on every cohort, so each is weighed by how it scores subjects that it has
+    not seen. That takes no refit: ridge has exact leave-group-out residuals, and each tree leaves
+    some groups out. Every class weighs the same. `decision_function` gives log odds (half of
+    them, for two classes), so the scores of different fits can be compared.
+
+    Parameters
+    ----------
+    trees
+        The number of extra trees. More are a little steadier, and take longer in proportion.
+    seed
+        Settles the trees, and the spectra that are sampled from a large cohort.
+
+    Attributes
+    ----------
+    names_, weights_
+        The members that were kept, and their shares of the score, which sum to 1.
+    feature_importances_
+        Each covariate's share in the members, weighted likewise.
+
+    Examples
+    --------
+    >>> x = [[0.0, 1], [1, 0], [2, 1], [7, 0], [8, 1], [9, 0]]
+    >>> Stack().fit(x, list("aaabbb")).predict([[1.5, 0], [7.5, 1]]).tolist()
+    ['a', 'b']
+    """
+
+    trees: Repeats = 200
+    seed: Seed = 0
+
+    streams: ClassVar[bool] = True
+
+    def note(self) -> str:
+        shares = (f"{name} {w:.0%}" for name, w in zip(self.names_, self.weights_, strict=True))
+        note = f"The model weighs {', '.join(shares)}."
+        if self.spectra_used_ < self.spectra_:
+            note += f" It learned from {self.spectra_used_:,} of {self.spectra_:,} spectra."
+        return note
+
+    def _fit(self, training: Training) -> None:
+        self.spectra_ = len(training.x)
+        training = training.sample(MOST_SPECTRA, self.seed)
+        self.spectra_used_ = len(training.x)
+        landmarks = self._landmarks(training)
+        trial = _Trial.of(training, self)
+        members = {name: self._ridge(training, name, landmarks, trial) for name in _KERNELS}
+        members[_TREES] = self._forest(training, trial)
+        self._weigh(members, trial)
+        gaussian = any(model.get("width") for model in self.models_)
+        self.landmarks_ = training.x[landmarks if gaussian else landmarks[:0]]
+
+    def _landmarks(self, training: Training) -> np.ndarray:
+        most = _MOST_EXACT if len(training.x) <= _MOST_EXACT else _LANDMARKS
+        return even_sample(training.codes, most, self.seed)
+
+    def _ridge(
+        self, training: Training, name: str, landmarks: np.ndarray, trial: "_Trial | None"
+    ) -> _Member:
+        ridge = KernelRidge(training, *_KERNELS[name], landmarks)
+        if trial is None:
+            return _Member(ridge.model(_UNTUNED_PENALTY), ridge.importances(_UNTUNED_PENALTY))
+        path = trial.refitted[name] if trial.refitted else ridge.left_out(trial.rows)
+        best, sharpness = likeliest(path, trial.truth)
+        penalty = PENALTIES[best]
+        return _Member(ridge.model(penalty), ridge.importances(penalty), path[best], sharpness)
+
+    def _forest(self, training: Training, trial: "_Trial | None") -> _Member:
+        grown = grow_forest(training, self.trees, 1, self.seed)
+        if trial is None:
+            return _Member(grown.forest, grown.importances)
+        if trial.refitted:
+            scores = trial.refitted[_TREES][0]
+        else:
+            classes = len(self.classes_)
+            scores = grown.forest.scores(training.x, classes, grown.out_of_bag)[trial.rows]
+        sharpness = likeliest(scores[None], trial.truth)[1]
+        return _Member(grown.forest, grown.importances, scores, sharpness)
+
+    def _refitted_scores(self, training: Training, x: np.ndarray) -> np.ndarray:
+        """Scores of `x` by each kernel at each penalty, and last by the trees."""
+        landmarks, scores = self._landmarks(training), []
+        for scale, gaussian in _KERNELS.values():
+            ridge = KernelRidge(training, scale, gaussian, landmarks)
+            scores += [ridge.model(p).scores(x, training.x[landmarks]) for p in PENALTIES]
+        forest = grow_forest(training, max(1, self.trees // 3), 1, self.seed).forest
+        return np.array([*scores, forest.scores(x, len(self.classes_))])
+
+    def _weigh(self, members: dict[str, _Member], trial: "_Trial | None") -> None:
+        others = (1 - _TREES_PRIOR) / (len(members) - 1)
+        weights = np.array([_TREES_PRIOR if name == _TREES else others for name in members])
+        sharpness = np.array([member.sharpness for member in members.values()])
+        shares, factors = weights, weights
+        self.offsets_, self.sharpness_ = np.zeros(len(self.classes_)), 1.0
+        if trial is not None:
+            scores = np.array([member.held_out for member in members.values()])
+            z, spread = trial.truth.standardised(scores)
+            strength = sharpness * spread
+            weights = _stacked(z * strength[:, None, None], weights, trial.truth)
+            shares = weights * strength
+            shares[shares < _NEGLIGIBLE * shares.sum()] = 0
+            factors = shares / spread
+            overall, offsets = calibrate(np.tensordot(factors, scores, 1), trial.truth)
+            factors, self.offsets_ = overall * factors, overall * offsets
+        kept = np.flatnonzero(shares)
+        self.names_ = [list(members)[i] for i in kept]
+        self.weights_, self.factors_ = shares[kept] / shares.sum(), factors[kept]
+        self.models_ = [vars(members[name].model) for name in self.names_]
+        importances = np.array([members[name].importances for name in self.names_])
+        self.feature_importances_ = self.weights_ @ importances
+
+    def _own_scores(self, x: np.ndarray) -> np.ndarray:
+        total = np.zeros((len(x), len(self.classes_)))
+        for name, model, factor in zip(self.names_, self.models_, self.factors_, strict=True):
+            if name == _TREES:
+                total += factor * Forest(**model).scores(x, len(self.classes_))
+            else:
+                total += factor * KernelModel(**model).scores(x, self.landmarks_)
+        return total - total.mean(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The rows on which the members are judged.
+
+    Covariates that were chosen by their labels have seen every subject, so no shortcut is valid:
+    `refitted` then holds each member's scores from an inner cross-validation.
+    """
+
+    truth: Truth
+    rows: np.ndarray
+    refitted: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, training: Training, stack: Stack) -> "_Trial | None":
+        rows = np.flatnonzero(training.can_hold_out)
+        if len(np.unique(training.codes[rows])) < 2:
+            return None
+        if training.refit is None:
+            return cls(Truth.of(training, training.codes[rows], intercepts=True), rows, {})
+        inner = inner_scores(training, stack._refitted_scores, _INNER_FOLDS, stack.seed)
+        if inner is None:
+            return None
+        paths = np.split(inner.scores, len(PENALTIES) * np.arange(1, len(_KERNELS) + 1))
+        refitted = dict(zip([*_KERNELS, _TREES], paths, strict=True))
+        return cls(Truth.of(training, inner.codes, intercepts=True), rows, refitted)
+
+
+def _stacked(logits: np.ndarray, prior: np.ndarray, truth: Truth) -> np.ndarray:
+    """Weights for (member, class, spectrum) logits. Few subjects leave them near `prior`."""
+    firmness = _FIRMNESS / truth.subjects
+
+    def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        loss, probabilities = truth.loss(np.tensordot(weights, logits, 1))
+        excess = (probabilities - truth.targets) * truth.weights
+        strayed = weights - prior
+        gradient = np.tensordot(logits, excess, 2) + firmness * strayed
+        return loss + firmness * strayed @ strayed / 2, gradient
+
+    return minimize(objective, prior, jac=True, bounds=[(1e-6, None)] * len(prior), tol=1e-9).x
