@@ -11,7 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from msxr.classifiers.training import Refit, Training
-from msxr.cohort.columns import as_text, column, group_codes
+from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, listing
 from msxr.features.base import FittedStep, check_features
 
@@ -173,8 +173,12 @@ def _feature_names(X: Any) -> np.ndarray | None:
                 f"Covariates need the dimensions sample and feature, and these have "
                 f"{listing(X.dims)}. Rename them, or make the covariates with a features step."
             )
-        return as_text(X["feature"].values)
-    return as_text(np.asarray(X.columns)) if hasattr(X, "columns") else None
+        names = X["feature"].values
+    elif hasattr(X, "columns"):
+        names = X.columns
+    else:
+        return None
+    return np.array([str(name) for name in names], object)
 
 
 def _in_another_order(X: xr.DataArray, y: Any) -> bool:

@@ -136,7 +136,7 @@ class Blend(Classifier):
         return np.array(scores)
 
     def _scores(self, x: np.ndarray) -> np.ndarray:
-        # Models saved by msxr 0.1 have no offsets.
+        # Older saved models have no offsets.
         total = np.zeros((len(x), len(self.classes_))) + getattr(self, "offsets_", 0.0)
         factors = self.weights_ * self.sharpness_
         for factor, member, own in zip(factors, self.members_, self.columns_, strict=True):

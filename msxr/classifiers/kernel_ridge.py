@@ -155,7 +155,7 @@ class KernelRidge:
         return variances / (variances.sum() or 1)
 
     def _direction(self, duals: np.ndarray) -> np.ndarray:
-        return self.landmarks.T @ duals
+        return (duals.T @ self.landmarks).T
 
 
 def _typical(distances: np.ndarray) -> float:

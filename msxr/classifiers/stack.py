@@ -12,6 +12,7 @@ from msxr.classifiers.kernel_ridge import PENALTIES, KernelModel, KernelRidge, S
 from msxr.classifiers.training import Training, even_sample
 from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
 from msxr.features.registry import fitted_step
+from msxr.runtime.blocks import serial_blas
 from msxr.runtime.citations import GEURTS_2006, Citation
 from msxr.runtime.parameters import Repeats, Seed
 
@@ -92,6 +93,7 @@ class Stack(CalibratedClassifier):
             note += f" It learned from {self.spectra_used_:,} of {self.spectra_:,} spectra."
         return note
 
+    @serial_blas()
     def _fit(self, training: Training) -> None:
         self.spectra_ = len(training.x)
         training = training.sample(MOST_SPECTRA, self.seed)
@@ -163,6 +165,7 @@ class Stack(CalibratedClassifier):
         importances = np.array([members[name].importances for name in self.names_])
         self.feature_importances_ = self.weights_ @ importances
 
+    @serial_blas()
     def _own_scores(self, x: np.ndarray) -> np.ndarray:
         total = np.zeros((len(x), len(self.classes_)))
         for name, model, factor in zip(self.names_, self.models_, self.factors_, strict=True):

@@ -17,7 +17,7 @@ _INNER_FOLDS = 5
 
 
 class _Trees(CalibratedClassifier):
-    """Trees whose leaves hold the classes' shares: one tree, or a forest saved by msxr 0.1.
+    """Trees whose leaves hold the classes' shares: one tree, or an older saved forest.
 
     A leaf is its own child, so a walk can rest there. Uncalibrated, the shares are the
     probabilities.

@@ -79,7 +79,7 @@ class CalibratedClassifier(Classifier):
         raise NotImplementedError
 
     def _scores(self, x: np.ndarray) -> np.ndarray:
-        # Models saved by msxr 0.1 have no offsets.
+        # Older saved models have no offsets.
         return self._own_scores(x) + getattr(self, "offsets_", 0.0)
 
     def _probabilities(self, scores: np.ndarray) -> np.ndarray:

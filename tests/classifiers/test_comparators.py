@@ -166,7 +166,8 @@ def test_distances_with_three_classes(distance, formula):
     shrunk = overall + np.sign(shares - overall) * np.maximum(np.abs(shares - overall) - 0.1, 0)
     far = formula(x[:, None], shrunk).sum(axis=2)
     model = ShrunkenCentroids(distance=distance, delta=0.1).fit(x, y)
-    assert_allclose(model.decision_function(x), far.mean(axis=1, keepdims=True) - far, atol=1e-9)
+    unshifted = model.decision_function(x) - model.offsets_
+    assert_allclose(unshifted, far.mean(axis=1, keepdims=True) - far, atol=1e-9)
 
 
 def test_standardized_centroids_equal_scikit_learns():
