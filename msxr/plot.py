@@ -4,7 +4,16 @@ Each draws on `ax` and returns it. Without one it makes a figure outside pyplot,
 shows and `ax.figure.savefig` writes.
 """
 
-from msxr.report.accuracy_plots import accuracies, confusion, roc, scores
+from msxr.report.accuracy_plots import (
+    accuracies,
+    calibration,
+    confusion,
+    learning_curve,
+    precision_recall,
+    roc,
+    scores,
+    subgroups,
+)
 from msxr.report.audit_plots import audit
 from msxr.report.cohort_plots import dendrogram, pca, quality
 from msxr.report.marker_plots import marker_auc, marker_box, marker_means, marker_roc, volcano
@@ -30,6 +39,7 @@ __all__ = [
     "before_after",
     "boosting_error",
     "boosting_misses",
+    "calibration",
     "class_means",
     "confusion",
     "dendrogram",
@@ -39,17 +49,20 @@ __all__ = [
     "gel",
     "heat_map",
     "height_histogram",
+    "learning_curve",
     "marker_auc",
     "marker_box",
     "marker_means",
     "marker_roc",
     "pattern_function",
     "pca",
+    "precision_recall",
     "quality",
     "roc",
     "scores",
     "shrinkage_error",
     "spectra",
+    "subgroups",
     "volcano",
     "wavelet_error",
     "wavelet_votes",

@@ -81,6 +81,10 @@ class Validation:
                 f"{option('min_specificity')}. Give the one that matters more."
             )
 
+    @property
+    def moves_threshold(self) -> bool:
+        return bool(self.min_sensitivity or self.min_specificity)
+
     def repeats_for(self, spectra: int) -> int:
         """Three, unless given: on a large cohort another draw of the folds changes little."""
         return self.repeats or (1 if self.split or spectra > LARGE_COHORT else 3)

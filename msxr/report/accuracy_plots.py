@@ -7,66 +7,159 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from msxr.errors import UsageError
+from msxr.errors import DataError, UsageError
 from msxr.report import style
 from msxr.report.thinning import even_sample
+from msxr.runtime.advice import option
 from msxr.study.findings import Findings
+from msxr.validation import curves
+from msxr.validation.accuracy import Interval
+from msxr.validation.curves import roc_curve as roc_curve
 
-_ALARM_RATES = np.linspace(0, 1, 401)
+MOST_SUBGROUPS = 20
 _MOST_NUMBERED = 12
 _MOST_SUBJECTS = 600
+_RAREST_DRAWN = 5
+_UNIT = (-0.03, 1.03)
 
 
 def classes_of(result: Findings) -> list[str]:
-    return list(result.summary["cohort"]["classes"])
+    return list(result.typed_summary.cohort.classes)
 
 
 def roc(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The held-out ROC curve, averaged over repeats; with many classes, each against the rest."""
+    """The ROC curve of held-out spectra, averaged over folds; each class against the rest.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     style.require_result(result, "roc")
-    ax, classes, positive = style.axes(ax), classes_of(result), result.summary["positive"]
-    for name in classes if positive is None else [positive]:
-        curves = [
-            roc_curve((part["label"] == name).to_numpy(), part[f"probability_{name}"].to_numpy())
-            for _, part in result.predictions.groupby("repeat")
-        ]
-        found = np.mean([np.interp(_ALARM_RATES, *curve) for curve in curves], axis=0)
-        area = np.mean([np.trapezoid(hits, alarms) for alarms, hits in curves])
-        label = f"{style.literal(name)}: AUC {area:.3f}"
+    ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
+    for name in classes if summary.positive is None else [summary.positive]:
+        found, area = curves.mean_roc(result.predictions, name)
         look = style.line_style(classes.index(name))
-        ax.plot(np.r_[0, _ALARM_RATES], np.r_[0, found], label=label, **look)
-    if positive is not None:
-        metrics = result.summary["metrics"]
-        point = 1 - metrics["specificity"]["value"], metrics["sensitivity"]["value"]
+        label = f"{style.literal(name)}: AUC {area:.3f}"
+        ax.plot(np.r_[0, curves.RATES], np.r_[0, found], label=label, **look)
+    metrics = summary.metrics
+    if summary.positive is not None and metrics.sensitivity and metrics.specificity:
+        point = 1 - metrics.specificity.value, metrics.sensitivity.value
         ax.plot(*point, "o", color=style.BLACK, markersize=5, label="as classified")
     frame_roc(ax)
     return ax
 
 
-def roc_curve(inside: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """False and true positive rates at each distinct threshold, from the highest down."""
-    ranks = np.unique(-values, return_inverse=True)[1]
-    alarms, hits = (np.r_[0, np.bincount(ranks, side).cumsum()] for side in (~inside, inside))
-    return alarms / alarms[-1], hits / hits[-1]
+def precision_recall(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """How many calls for the positive class are right, against how much of it they find.
+
+    With no positive class, the five rarest are drawn. Precision depends on how common a class is,
+    and holds for this cohort's shares.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    style.require_result(result, "precision_recall")
+    ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
+    shares = result.predictions["label"].value_counts(normalize=True, ascending=True)
+    names = list(shares.index[:_RAREST_DRAWN]) if summary.positive is None else [summary.positive]
+    for name in names:
+        found, average = curves.mean_precision(result.predictions, name)
+        label = f"{style.literal(name)}: AP {average:.3f}"
+        ax.plot(curves.RATES, found, label=label, **style.line_style(classes.index(name)))
+    if len(names) == 1:
+        ax.axhline(shares[names[0]], label="chance", **style.GUIDE)
+    _frame(ax, "Recall (sensitivity)", "Precision")
+    return ax
+
+
+def calibration(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """How often a held-out probability came true: the positive class's, or else the highest.
+
+    msxr's classifiers give probabilities for classes that are equally common. Where they are not,
+    a second curve shows the cohort as if they were.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    style.require_result(result, "calibration")
+    ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
+    sizes = [size.spectra for size in summary.cohort.classes.values()]
+    views = {"this cohort": False}
+    if max(sizes) > 1.5 * min(sizes):
+        views["equal classes"] = True
+    subjects = summary.validation.held_out_subjects
+    for number, (label, balanced) in enumerate(views.items()):
+        found = curves.calibration(
+            result.predictions, classes, summary.positive, subjects=subjects, balanced=balanced
+        )
+        look = style.point_style(number, alpha=1) | style.line_style(number)
+        ax.plot(found.stated, found.observed, label=label, **look)
+    ax.plot([0, 1], [0, 1], label="ideal", **style.GUIDE)
+    if summary.positive is None:
+        _frame(ax, "Probability of the likeliest class", "Share that was right")
+    else:
+        _frame(ax, f"Probability of {style.literal(summary.positive)}", "Share that was so")
+    return ax
 
 
 def frame_roc(ax: Axes) -> None:
     ax.plot([0, 1], [0, 1], label="chance", **style.GUIDE)
-    ax.set(xlabel="1 - specificity", ylabel="Sensitivity", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
+    _frame(ax, "1 - specificity", "Sensitivity")
+
+
+def _frame(ax: Axes, x: str, y: str) -> None:
+    ticks = np.linspace(0, 1, 5)
+    ax.set(xlabel=x, ylabel=y, xticks=ticks, yticks=ticks, xlim=_UNIT, ylim=_UNIT)
     style.percent_axis(ax.xaxis)
     style.percent_axis(ax.yaxis)
     style.legend(ax)
 
 
 def confusion(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """Where each class's held-out spectra went: shares, and counts averaged over repeats."""
+    """Where each class's held-out spectra went: shares, and counts averaged over repeats.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     style.require_result(result, "confusion")
-    classes, said = classes_of(result), result.predictions
-    counts = np.zeros((len(classes), len(classes)))
-    cells = tuple(pd.Index(classes).get_indexer(said[name]) for name in ("label", "predicted"))
-    np.add.at(counts, cells, 1)
+    classes = classes_of(result)
+    counts = curves.confusion_counts(result.predictions, classes)
     shares = counts / counts.sum(axis=1, keepdims=True)
-    counts /= result.summary["validation"]["repeats"]
     ax = style.axes(ax)
     image = ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     if len(classes) > _MOST_NUMBERED:
@@ -88,29 +181,39 @@ def scores(result: Findings, *, ax: Axes | None = None) -> Axes:
     """Each subject's held-out score, averaged over its replicates and the repeats.
 
     With more than two classes, the probability that was given to the subject's true class.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     style.require_result(result, "scores")
-    classes, said = classes_of(result), result.predictions
+    classes, said = classes_of(result), result.subjects
     values, meaning = said["score"].to_numpy(), "Probability of the true class"
     if len(classes) == 2:
-        meaning = f"Score for {style.literal(result.summary['positive'])}"
+        meaning = f"Score for {style.literal(result.typed_summary.positive)}"
     else:
         every = said[[f"probability_{name}" for name in classes]].to_numpy()
         values = every[np.arange(len(said)), pd.Index(classes).get_indexer(said["label"])]
-    keys = [said["label"], said["group"], said["sample"].where(said["group"] == "", "")]
-    means = pd.Series(values, said.index).groupby(keys).mean()
-    labels = means.index.get_level_values(0).to_numpy(object)
+    labels = said["label"].to_numpy(object)
     few, start = even_sample(labels, _MOST_SUBJECTS), 1
     ax = style.axes(ax)
     for k, name in enumerate(classes):
-        own = np.sort(means.to_numpy()[few][labels[few] == name])
+        own = np.sort(values[few][labels[few] == name])
         ax.plot(start + np.arange(len(own)), own, label=style.literal(name), **style.point_style(k))
         start += len(own)
     if len(classes) == 2:
         ax.axhline(0, **style.GUIDE)
     else:
         ax.set_ylim(-0.03, 1.03)
-    some = f" ({len(few):,} of {len(means):,})" if len(few) < len(means) else ""
+    some = f" ({len(few):,} of {len(values):,})" if len(few) < len(values) else ""
     ax.set(xlabel=f"Subjects{some}, by class and score", ylabel=meaning)
     ax.locator_params("x", integer=True)
     style.legend(ax)
@@ -120,15 +223,27 @@ def scores(result: Findings, *, ax: Axes | None = None) -> Axes:
 def accuracies(results: Mapping[Any, Findings], *, ax: Axes | None = None) -> Axes:
     """The balanced accuracy of several results, with its interval.
 
-    The keys name the rows: the recipes of a comparison's `results`, or the values of a parameter
-    that was swept, such as the wavelet method's alpha.
+    Each subject gets one call. The keys name the rows: the recipes of a comparison's `results`,
+    or the values of a parameter that was swept, such as the wavelet method's alpha.
+
+    Parameters
+    ----------
+    results
+        Results of `msxr.run`, by name.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not (isinstance(results, Mapping) and results):
         raise UsageError("plot.accuracies takes a dictionary of results: a comparison's .results.")
     for result in results.values():
         style.require_result(result, "accuracies")
     ax = style.axes(ax, (6.5, 1.5 + 0.3 * len(results)))
-    found = [result.summary["metrics"]["balanced_accuracy"] for result in results.values()]
+    found = [one.typed_summary.subject_metrics.balanced_accuracy for one in results.values()]
     intervals(ax, list(results), found)
     for chance in {1 / len(classes_of(result)) for result in results.values()}:
         ax.axvline(chance, label="chance", **style.GUIDE)
@@ -139,8 +254,83 @@ def accuracies(results: Mapping[Any, Findings], *, ax: Axes | None = None) -> Ax
     return ax
 
 
-def intervals(ax: Axes, names: Sequence[Any], found: Sequence[Mapping[str, float]]) -> None:
-    low, value, high = ([one[part] for one in found] for part in ("low", "value", "high"))
+def subgroups(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """Balanced accuracy overall, by the column alone, and in each subgroup that has two classes.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run` with `by`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    style.require_result(result, "subgroups")
+    summary = result.typed_summary
+    if summary.by is None:
+        raise DataError(f"This run has no subgroups. Run it with {option('by', 'COLUMN')}.")
+    largest = sorted(summary.by.subgroups, key=lambda one: -sum(one.classes.values()))
+    rows = [
+        ("all subjects", summary.subject_metrics.balanced_accuracy),
+        (f"{summary.by.column} alone", summary.by.column_alone),
+    ]
+    rows += [(one.value, one.balanced_accuracy) for one in largest if one.balanced_accuracy]
+    rows = rows[: 2 + MOST_SUBGROUPS]
+    ax = style.axes(ax, (6.5, 1.5 + 0.3 * len(rows)))
+    intervals(ax, [name for name, _ in rows], [found for _, found in rows])
+    ax.axhline(1.5, color=style.FAINT, linewidth=0.9)
+    ax.axvline(summary.chance, label="chance", **style.GUIDE)
+    ax.set_xlabel("Balanced accuracy, with 95% interval")
+    ax.set_xlim(right=1.01)
+    style.percent_axis(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def learning_curve(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """Balanced accuracy against the number of subjects that the model learned from.
+
+    Parameters
+    ----------
+    result
+        From `msxr.run` with `learning_curve=True`.
+    ax
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    style.require_result(result, "learning_curve")
+    summary = result.typed_summary
+    if summary.learning_curve is None:
+        asked = option("learning_curve", True)
+        raise DataError(f"This run has no learning curve. Run it with {asked}.")
+    ax, points = style.axes(ax), summary.learning_curve.points
+    subjects = [point.subjects for point in points]
+    low, value, high = _parts([point.balanced_accuracy for point in points])
+    ax.fill_between(subjects, low, high, color=style.BLUE, alpha=0.15, lw=0, label="95% interval")
+    ax.plot(subjects, value, "o-", color=style.BLUE, markersize=4)
+    ax.axhline(summary.chance, label="chance", **style.GUIDE)
+    ax.set(xlabel="Training subjects", ylabel="Balanced accuracy")
+    ax.set_xlim(left=0)
+    ax.set_ylim(top=1.01)
+    style.percent_axis(ax.yaxis)
+    style.legend(ax)
+    return ax
+
+
+def _parts(found: Sequence[Interval]) -> np.ndarray:
+    return np.array([(one.low, one.value, one.high) for one in found]).T
+
+
+def intervals(ax: Axes, names: Sequence[Any], found: Sequence[Interval]) -> None:
+    low, value, high = _parts(found)
     ax.hlines(range(len(found)), low, high, color=style.BLUE, linewidth=2)
     ax.plot(value, range(len(found)), "o", color=style.BLUE)
     style.name_rows(ax, names)

@@ -10,36 +10,60 @@ from msxr.report import accuracy_plots, cohort_plots, method_plots
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
 from msxr.study.findings import Findings
-from msxr.validation.audits import batches, copies, noise, permutation, replicates
+from msxr.study.markers import listed
 
 _SITES_SHOWN = 3
-_AUDITS = {
-    copies.CODE: "Distinct spectra and exact copies in each class.",
-    replicates.CODE: "Spectra of different subjects lie toward the right.",
-    batches.CODE: "In a sound design every batch holds the classes in like shares.",
-    noise.CODE: "No analyte is this light, so the classes' lines should coincide.",
-    permutation.CODE: "The true labels should do better than nearly every shuffle.",
-}
+# Of the mean size of a class: with two classes, under 35% of the cohort.
+_RARE = 0.7
 
 
 def accuracy_figures(result: Findings) -> list[Picture]:
-    size = size_for(result)
-    classes = len(result.summary["cohort"]["classes"])
-    matrix = size if classes <= 6 else (7.0, min(3.4 + 0.12 * classes, 9))
-    return present([
-        picture(partial(accuracy_plots.roc, result), "ROC curve. The nearer it runs to the top "
-                "left corner, the better the classes separate.", size),
-        picture(partial(accuracy_plots.confusion, result), "Confusion matrix. Spectra on the "
-                "diagonal were classified correctly. Counts are means over the repeats.", matrix),
-        picture(partial(accuracy_plots.scores, result), "Each subject's held-out score.", size),
-    ])  # fmt: skip
+    size, summary = size_for(result), result.typed_summary
+    classes = summary.cohort.classes
+    matrix = size if len(classes) <= 6 else (7.0, min(3.4 + 0.12 * len(classes), 9))
+
+    def one(draw: Callable[..., Any], caption: str, size: tuple[float, float] = size) -> Any:
+        return picture(partial(draw, result), caption, size)
+
+    plots = accuracy_plots
+    found = [
+        one(plots.roc, "ROC curve of the spectra, averaged over the folds. The nearer it runs to "
+            "the top left corner, the better the classes separate."),
+        one(plots.scores, "Each subject's held-out score."),
+        one(plots.confusion, "Confusion matrix. Spectra on the diagonal were classified "
+            "correctly. Counts are means over the repeats.", matrix),
+        one(plots.calibration, "Calibration. On the diagonal, a probability means what it says."),
+    ]  # fmt: skip
+    sizes = [counts.spectra for counts in classes.values()]
+    if min(sizes) < _RARE * np.mean(sizes):
+        caption = "Precision-recall curve: how many of the calls for a rare class are right."
+        found.insert(1, one(plots.precision_recall, caption))
+    return present(found)
+
+
+def subgroup_figure(result: Findings) -> Picture | None:
+    by = result.typed_summary.by
+    if by is None:
+        return None
+    caption = f"A model that sees only the {by.column} is at chance within each."
+    size = (4.4, 1.9 + 0.22 * min(len(by.subgroups), accuracy_plots.MOST_SUBGROUPS))
+    return picture(partial(accuracy_plots.subgroups, result), caption, size)
+
+
+def learning_figure(result: Findings) -> Picture | None:
+    if result.typed_summary.learning_curve is None:
+        return None
+    caption = "The same held-out subjects, under models that learned from fewer."
+    return picture(partial(accuracy_plots.learning_curve, result), caption, (4.4, 2.9))
 
 
 def audit_figures(result: Findings) -> dict[str, Picture | None]:
+    """Only a warning needs its evidence on the page; `plot.audit` draws that of any audit."""
     size = (4.4, 2.7) if size_for(result) == SMALL else (4.4, 4.4)
     return {
-        verdict.code: picture(partial(audit, result, verdict.code), _AUDITS[verdict.code], size)
-        for verdict in result.audits
+        found.code: picture(partial(audit, result, found.code), found.caption, size)
+        for found in result.audits
+        if found.chart is not None and found.status == "raised"
     }
 
 
@@ -48,9 +72,10 @@ def cohort_figures(result: Findings) -> list[Picture]:
     steps = [result.pipeline.features, *result.pipeline.covariates]
     caution = " The labels chose these covariates, so this flatters."
     flattering = any(step.reads_labels for step in steps)
-    for by in ["label", "batch"][: 1 + (result.summary["cohort"]["batches"] > 1)]:
+    for by in ["label", "batch"] if result.typed_summary.cohort.batches > 1 else ["label"]:
         caption = f"Principal components of the covariates, by {by.replace('label', 'class')}."
-        caption += caution * (flattering and by == "label")
+        if flattering and by == "label":
+            caption += caution
         found.append(picture(partial(cohort_plots.pca, result, by=by), caption, size))
     for measure, name in cohort_plots.MEASURES.items():
         if measure in result.quality and np.nan_to_num(result.quality[measure]).any():
@@ -66,10 +91,11 @@ def method_figures(result: Findings) -> list[Picture]:
         return picture(partial(draw, result), caption, size)
 
     def by_rank(draw: Callable[..., Any], caption: str) -> list[Picture | None]:
-        used = result.markers["rank"][result.markers["importance"] > 0].head(_SITES_SHOWN)
+        used = shown["rank"][shown["importance"] > 0].head(_SITES_SHOWN)
         return [one(partial(draw, rank=n), caption.format(n)) for n in used]
 
-    plots = method_plots
+    plots, by_chance = method_plots, result.typed_summary.verdict.code == "chance"
+    shown = listed(result.markers).head(0 if by_chance else None)
     return present([
         one(plots.density, "Density of peaks. Its maxima above the threshold are the sites; one "
             "that hardly clears the noise floor may be noise.", FULL),
@@ -80,7 +106,7 @@ def method_figures(result: Findings) -> list[Picture]:
                  "those within 10% of it."),
         one(plots.shrinkage_error, "Error against the shrinkage Delta."),
         one(plots.false_discoveries, "False discovery rate, from permuted labels."),
-        one(plots.heat_map, "Top sites. Dark: the peak is above its split."),
+        None if by_chance else one(plots.heat_map, "Top sites. Dark: the peak is above its split."),
         one(plots.wavelet_votes, "Wavelet coefficients that survive the vote, against alpha."),
         one(plots.wavelet_error, "Error against the number of wavelet coefficients."),
         one(plots.elimination_error, "Error as the weakest markers are eliminated."),
@@ -88,7 +114,7 @@ def method_figures(result: Findings) -> list[Picture]:
 
 
 def size_for(result: Findings) -> tuple[float, float]:
-    return SMALL if len(result.summary["cohort"]["classes"]) <= 6 else HALF
+    return SMALL if len(result.typed_summary.cohort.classes) <= 6 else HALF
 
 
 def present(pictures: Iterable[Picture | None]) -> list[Picture]:

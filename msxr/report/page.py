@@ -1,5 +1,6 @@
 """report.html for a run and for a comparison, and their first screens for a notebook."""
 
+import re
 from collections.abc import Mapping
 from functools import cache, partial
 from importlib.resources import files
@@ -9,15 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from msxr.report import figures, style
+from msxr.features.statistics import SIGNIFICANT
+from msxr.report import figures, style, wording
 from msxr.report.accuracy_plots import accuracies, intervals
 from msxr.report.embedding import chart_curves, picture
-from msxr.report.headline import AUDITS, headline, percent
-from msxr.report.marker_plots import SIGNIFICANT
 from msxr.report.marker_section import TOP_MARKERS, marker_section
 from msxr.report.methods import methods
-from msxr.report.text import interval, metric_name
+from msxr.study.comparison import ComparisonSummary
 from msxr.study.findings import Findings
+from msxr.validation.accuracy import percent
 
 _OUTLIER_ROWS = 20
 
@@ -26,84 +27,73 @@ def run_page(findings: Findings, recipe: Mapping[str, Any]) -> str:
     """One file that needs no other. `recipe` is the recipe as a dictionary."""
     paragraph, references = methods(findings, recipe)
     means, quality = findings.class_means, findings.quality
-    return _render(
-        "run.html",
-        _overview(findings) | marker_section(findings),
-        description=recipe.get("description", ""),
-        accuracy_figures=figures.accuracy_figures(findings),
-        audit_figures=figures.audit_figures(findings),
-        cohort_figures=figures.cohort_figures(findings),
-        method_figures=figures.method_figures(findings),
-        curves=[] if means is None else chart_curves(means),
-        outliers=quality[quality["qc_outlier"]].head(_OUTLIER_ROWS).to_dict("records"),
-        paragraph=paragraph,
-        references=references,
-    )
+    context = _overview(findings) | {
+        "description": recipe.get("description", ""),
+        "accuracy_figures": figures.accuracy_figures(findings),
+        "subgroup_figure": figures.subgroup_figure(findings),
+        "learning_figure": figures.learning_figure(findings),
+        "audit_figures": figures.audit_figures(findings),
+        "cohort_figures": figures.cohort_figures(findings),
+        "method_figures": figures.method_figures(findings),
+        "curves": [] if means is None else chart_curves(means),
+        "outliers": quality[quality["qc_outlier"]].head(_OUTLIER_ROWS).to_dict("records"),
+        "paragraph": paragraph,
+        "references": references,
+    }
+    if findings.typed_summary.verdict.code != "chance":
+        context |= marker_section(findings)
+    return render("run.html", context)
 
 
 def run_fragment(findings: Findings) -> str:
-    return _render("run_fragment.html", _overview(findings))
+    return render("run_fragment.html", _overview(findings))
 
 
-def comparison_page(summary: Mapping[str, Any], findings: Mapping[str, Findings]) -> str:
+def comparison_page(comparison: ComparisonSummary, findings: Mapping[str, Findings]) -> str:
     """Links to each recipe's own page, which lies in the folder of its name."""
     size = (4.4, 1.3 + 0.3 * len(findings))
     drawn = [
-        picture(partial(accuracies, findings), "Each recipe on the same held-out spectra.", size),
+        picture(partial(accuracies, findings), "Each recipe on the same held-out subjects.", size),
         picture(
-            partial(_differences, summary["recipes"]),
+            partial(_differences, comparison),
             "Paired differences. One whose interval crosses 0 may be chance.",
             size,
         ),
     ]
-    context = _contrast(summary, findings)
-    return _render("comparison.html", context, pictures=[one for one in drawn if one])
+    context = _contrast(comparison, findings)
+    return render("comparison.html", context, pictures=figures.present(drawn))
 
 
-def comparison_fragment(summary: Mapping[str, Any], findings: Mapping[str, Findings]) -> str:
-    return _render("comparison_fragment.html", _contrast(summary, findings))
+def comparison_fragment(comparison: ComparisonSummary, findings: Mapping[str, Findings]) -> str:
+    return render("comparison_fragment.html", _contrast(comparison, findings))
 
 
 def _overview(findings: Findings) -> dict[str, Any]:
-    return {
-        "summary": findings.summary,
-        "headline": headline(findings.summary, _recalls(findings)),
-        "grouped": bool((findings.quality["group"] != "").any()),
-    }
+    grouped = bool((findings.quality["group"] != "").any())
+    return {"summary": findings.typed_summary, "grouped": grouped}
 
 
-def _contrast(summary: Mapping[str, Any], findings: Mapping[str, Findings]) -> dict[str, Any]:
-    first, *others = entries = summary["recipes"]
-    best = max(entries, key=lambda entry: entry["metrics"]["balanced_accuracy"]["value"])
-    # A warning raised under any recipe is a warning about the cohort.
-    warned = findings[best["recipe"]].summary | {"warnings": summary["warnings"]}
-    return {
-        "comparison": summary,
-        "results": findings,
-        "summary": warned,
-        "headline": headline(warned, _recalls(findings[best["recipe"]])),
-        "first": first["recipe"],
-        "better": [entry["recipe"] for entry in others if entry["difference"]["low"] > 0],
-        "worse": [entry["recipe"] for entry in others if entry["difference"]["high"] < 0],
-    }
+def _contrast(comparison: ComparisonSummary, findings: Mapping[str, Findings]) -> dict[str, Any]:
+    best = findings[comparison.best].typed_summary
+    return {"comparison": comparison, "results": findings, "summary": best}
 
 
-def _recalls(findings: Findings) -> dict[str, float]:
-    said = findings.predictions
-    return dict((said["predicted"] == said["label"]).groupby(said["label"]).mean())
-
-
-def _differences(entries: list[dict[str, Any]], *, ax: Axes) -> None:
-    first, *others = entries
-    names, found = ([entry[key] for entry in others] for key in ("recipe", "difference"))
-    intervals(style.axes(ax), names, found)
+def _differences(comparison: ComparisonSummary, *, ax: Axes) -> None:
+    first, *others = comparison.recipes
+    gains = {entry.recipe: gain for entry in others if (gain := entry.subject_difference)}
+    intervals(style.axes(ax), list(gains), list(gains.values()))
     ax.axvline(0, **style.GUIDE)
-    ax.set_xlabel(f"Difference from {style.literal(first['recipe'])}")
+    ax.set_xlabel(f"Difference from {style.literal(first.recipe)}")
     style.percent_axis(ax.xaxis)
 
 
-def _render(template: str, context: Mapping[str, Any], /, **more: Any) -> str:
+def render(template: str, context: Mapping[str, Any], /, **more: Any) -> str:
     return _environment().get_template(template).render({**context, **more})
+
+
+def _first_sentence_apart(text: str) -> list[str]:
+    """A name such as E. coli ends no sentence."""
+    return [*re.split(r"(?<=\.) (?=[A-Z][a-z])", text, maxsplit=1), ""][:2]
 
 
 @cache
@@ -119,14 +109,14 @@ def _environment() -> Environment:
     environment.globals |= {
         "css": Markup((folder / "report.css").read_text("utf-8")),
         "script": Markup((folder / "report.js").read_text("utf-8")),
-        "audit_words": AUDITS,
+        "wording": wording,
         "significant": SIGNIFICANT,
         "top": TOP_MARKERS,
     }
     environment.filters |= {
         "percent": percent,
-        "interval": interval,
-        "metric_name": metric_name,
+        "interval": wording.interval,
+        "first_sentence_apart": _first_sentence_apart,
         "thousands": "{:,}".format,
     }
     return environment

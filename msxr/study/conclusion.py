@@ -8,21 +8,24 @@ import xarray as xr
 from msxr.model.preprocessing import some_rows
 from msxr.runtime import progress
 from msxr.runtime.blocks import serial_blas, sum_rows
-from msxr.study.auditing import audit_study
+from msxr.study.external import choose_test, score_test
 from msxr.study.final_model import final_model
+from msxr.study.judgement import judge
 from msxr.study.marker_search import find_markers
 from msxr.study.result import Result
 from msxr.study.study import Study
-from msxr.study.summary import summarise
+from msxr.study.summarising import summarise
 from msxr.validation.crossval import cross_validate
 from msxr.validation.metrics import HeldOut
-from msxr.validation.tables import prediction_table
+from msxr.validation.tables import held_out_subjects, prediction_table
 
 _SPECTRA_PER_MEAN = 500
 
 
-def conclude(study: Study) -> tuple[Result, HeldOut]:
+def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, HeldOut]:
+    """`test` is another cohort, on which the final model is scored."""
     design, settings = study.design, study.recipe.validation
+    other = None if test is None else choose_test(study, test)
     outcome = cross_validate(study.spectra, study.pipeline, design, panel_size=settings.panel_size)
     training = study.spectra
     if len(design.final) < len(design.codes):
@@ -33,15 +36,21 @@ def conclude(study: Study) -> tuple[Result, HeldOut]:
         final, table = study.pipeline.fit_rows(blind, np.arange(len(labels)), labels)
         table = table.assign_coords(label=("sample", labels))
         markers, sites, heights = find_markers(study, outcome, final, training, table)
-    audits = audit_study(study, outcome)
-    model = final_model(study, final, training)
+    model = final_model(study, final, training, table, outcome.held_out)
+    trial = other and score_test(study, model, training, other)
+    judged = judge(study, outcome, trial)
+    if judged.verdict.code == "chance":
+        markers = markers.assign(in_panel=False)
     repeats = len(outcome.held_out.codes)
     result = Result(
-        summary=summarise(study, outcome, final, markers, audits),
-        markers=markers,
+        summary=summarise(study, outcome, model, markers, judged).model_dump(mode="json"),
+        subjects=held_out_subjects(study.spectra, design, outcome.held_out),
         predictions=prediction_table(study.spectra, design, outcome.held_out),
+        test_subjects=trial.subjects if trial else None,
+        test_predictions=trial.predictions if trial else None,
+        markers=markers,
         quality=study.quality,
-        audits=audits,
+        audits=judged.audits,
         pipeline=final,
         covariates=table,
         class_means=_class_means(study),

@@ -1,28 +1,47 @@
 """All that a run found, as the plots and the report need it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from msxr.model.pipeline import Pipeline
+from msxr.study.summary import Summary
 from msxr.validation.audits.audit import AuditResult
 
 
 @dataclass(frozen=True, repr=False)
 class Findings:
-    """
-    summary      what summary.json holds
-    markers      the ranked markers; `feature` names their column in `covariates`
-    predictions  one row per held-out spectrum and repeat
-    quality      one row per spectrum, labelled or not: its QC, and whether it was `used`
-    audits       their verdicts, with the evidence to plot
-    pipeline     the fitted steps of the final model
-    covariates   that model's (sample, feature) table, for the spectra it learned from
-    class_means  (class, mz) means of the preprocessed spectra; None for peak lists
-    sites        every site with its contrast, where the features step has such a table
-    site_heights the (sample, feature) peak heights behind it
+    """What a run found.
+
+    Parameters
+    ----------
+    summary
+        What summary.json holds, starting with the `verdict`.
+    markers
+        The tested covariates by rank; `feature` names their column in `covariates`.
+    predictions
+        One row per held-out spectrum and repeat.
+    quality
+        One row per spectrum, labelled or not: its quality, and whether it was `used`.
+    audits
+        Their findings, with the evidence to plot.
+    pipeline
+        The fitted steps of the final model.
+    covariates
+        That model's (sample, feature) table, for the spectra that it learned from.
+    class_means
+        (class, mz) means of the preprocessed spectra; None for peak lists.
+    sites
+        Every site with its contrast, where the features step has such a table.
+    site_heights
+        The (sample, feature) peak heights behind it.
+    subjects
+        One call for each held-out subject.
+    test_predictions, test_subjects
+        As `predictions` and `subjects`, for the test cohort if one was given.
     """
 
     summary: dict[str, Any]
@@ -35,3 +54,11 @@ class Findings:
     class_means: xr.DataArray | None
     sites: pd.DataFrame | None
     site_heights: xr.DataArray | None
+    subjects: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    test_predictions: pd.DataFrame | None = field(kw_only=True, default=None)
+    test_subjects: pd.DataFrame | None = field(kw_only=True, default=None)
+
+    @cached_property
+    def typed_summary(self) -> Summary:
+        """`summary` with attributes in place of keys, which editors and mypy know."""
+        return Summary.model_validate(self.summary)

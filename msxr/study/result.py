@@ -13,18 +13,60 @@ from msxr.recipes.recipe import Recipe
 from msxr.runtime.outputs import staged
 from msxr.study.findings import Findings
 
+_TABLES = (
+    "subjects",
+    "predictions",
+    "markers",
+    "quality",
+    "sites",
+    "test_subjects",
+    "test_predictions",
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Result(Findings):
-    """A run's findings, with its `recipe` and its `model`. Print it, plot it or `save` it."""
+    """A run's findings, with its `recipe` and its `model`. Print it, plot it or `save` it.
+
+    Parameters
+    ----------
+    summary
+        What summary.json holds, starting with the `verdict`.
+    markers
+        The tested covariates by rank; `feature` names their column in `covariates`.
+    predictions
+        One row per held-out spectrum and repeat.
+    quality
+        One row per spectrum, labelled or not: its quality, and whether it was `used`.
+    audits
+        Their findings, with the evidence to plot.
+    pipeline
+        The fitted steps of the final model.
+    covariates
+        That model's (sample, feature) table, for the spectra that it learned from.
+    class_means
+        (class, mz) means of the preprocessed spectra; None for peak lists.
+    sites
+        Every site with its contrast, where the features step has such a table.
+    site_heights
+        The (sample, feature) peak heights behind it.
+    subjects
+        One call for each held-out subject.
+    test_predictions, test_subjects
+        As `predictions` and `subjects`, for the test cohort if one was given.
+    recipe
+        The recipe that repeats the run, with every default filled in.
+    model
+        The final model, for `predict`.
+    """
 
     recipe: Recipe
     model: Model
 
     def __repr__(self) -> str:
-        from msxr.report.text import describe_run
+        from msxr.report.result_text import describe_run
 
-        return describe_run(self.summary)
+        return describe_run(self.typed_summary)
 
     def _repr_html_(self) -> str:
         from msxr.report.page import run_fragment
@@ -32,15 +74,30 @@ class Result(Findings):
         return run_fragment(self)
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
-        """Write the results folder; `force` replaces one that msxr wrote before."""
+        """Write the results folder.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It appears whole or not at all.
+        force
+            Replace a folder that msxr wrote before. Files of your own in it are spared.
+        """
         with staged(folder, force=force) as aside:
             self.write(aside)
 
     def write(self, folder: Path) -> None:
+        """Write the files straight into a new folder. `save` is the safe way to call this.
+
+        Parameters
+        ----------
+        folder
+            A path that does not exist yet.
+        """
         from msxr.report.page import run_page
 
         folder.mkdir()
-        for name in ("markers", "predictions", "quality", "sites"):
+        for name in _TABLES:
             if getattr(self, name) is not None:
                 write_csv(getattr(self, name), folder / f"{name}.csv")
         (folder / "recipe.toml").write_text(self.recipe.to_toml(), "utf-8")

@@ -1,43 +1,17 @@
-"""summary.json: its shape, and how a run fills it."""
+"""The shape of summary.json."""
 
 from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
 from pydantic import BaseModel
 
 from msxr import __version__
-from msxr.cohort.columns import column
-from msxr.cohort.coverage import falls_short
-from msxr.errors import listing
-from msxr.kernels.folds import LARGE_COHORT
-from msxr.model.pipeline import Pipeline
-from msxr.study.study import Study
-from msxr.validation.audits.audit import AuditResult
-from msxr.validation.classes import subjects_per_class
-from msxr.validation.crossval import Outcome
-from msxr.validation.metrics import score
-
-_FEW_SUBJECTS = 5
-_TOP_MARKERS = 10
-
-
-class Interval(BaseModel):
-    """A value with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
-class Metrics(BaseModel):
-    """Over held-out spectra, averaged over repeats."""
-
-    balanced_accuracy: Interval
-    accuracy: Interval
-    auc: Interval
-    sensitivity: Interval
-    specificity: Interval
+from msxr.model.calls import CallRates
+from msxr.study.markers import Marker
+from msxr.study.selection import Stage
+from msxr.study.verdict import Verdict
+from msxr.validation.accuracy import Accuracy, ErrorRates, Metrics, PredictiveValues
+from msxr.validation.learning import LearningCurve
+from msxr.validation.subgroups import Subgroups
 
 
 class Notice(BaseModel):
@@ -45,9 +19,14 @@ class Notice(BaseModel):
     message: str
 
 
-class Audit(Notice):
+class AuditEntry(Notice):
+    """`doubt` is set when the finding undermines a separation."""
+
     status: Literal["raised", "passed", "not-checked"]
     figures: dict[str, Any]
+    title: str
+    brief: str
+    doubt: str | None
 
 
 class ClassSize(BaseModel):
@@ -61,6 +40,7 @@ class Cohort(BaseModel):
     spectra: int
     groups: int
     classes: dict[str, ClassSize]
+    design: Literal["independent", "paired", "partly paired"]
     batches: int
     unlabelled: int
     outliers: int
@@ -70,144 +50,75 @@ class Cohort(BaseModel):
 
 
 class Protocol(BaseModel):
+    """`held_out` counts spectra. `tested` words the test set of a `split`."""
+
     folds: int
     repeats: int
     seed: int
     split: str | None
+    tested: str | None
     held_out: int
-
-
-class Marker(BaseModel):
-    mz: float
-    kind: str
-    higher_in: str
-    auc: float
-    q: float
-    fold_share: float
+    held_out_subjects: int
+    min_sensitivity: float | None
+    min_specificity: float | None
 
 
 class MarkerPanel(BaseModel):
     """The final model's panel. Its metrics are of panels chosen anew in each training fold."""
 
     mz: list[float]
+    subject_metrics: Metrics
     metrics: Metrics
 
 
+class ExternalTest(Accuracy):
+    """The final model on another cohort. What that shares with the training one is not scored."""
+
+    spectra: int
+    subjects: int
+    shared_spectra: int
+    shared_subjects: int
+
+
 class Summary(BaseModel):
-    """What `msxr run` found."""
+    """What `msxr run` found.
+
+    `metrics` count held-out spectra. `subject_metrics` and all other accuracies count one call a
+    subject. `recalls` is the share of each class that was recognised.
+    """
 
     format: Literal["msxr-summary"] = "msxr-summary"
     format_version: Literal[1] = 1
     msxr_version: str = __version__
+    verdict: Verdict
     recipe: str
+    classifier: str
+    selection: list[Stage]
     cohort: Cohort
     positive: str | None
     validation: Protocol
+    subject_metrics: Metrics
     metrics: Metrics
+    recalls: dict[str, float]
+    predictive_values: PredictiveValues | None
+    error_rates: ErrorRates | None
+    calls: CallRates | None
+    test: ExternalTest | None
+    by: Subgroups | None
+    learning_curve: LearningCurve | None
     markers: list[Marker]
     panel: MarkerPanel | None
-    audits: list[Audit]
+    audits: list[AuditEntry]
     warnings: list[Notice]
     notes: list[str]
     spectrum_steps: list[dict[str, Any]]
     files: list[str] = []
 
+    @property
+    def chance(self) -> float:
+        return 1 / len(self.cohort.classes)
 
-def summarise(
-    study: Study,
-    outcome: Outcome,
-    final: Pipeline,
-    markers: pd.DataFrame,
-    audits: list[AuditResult],
-) -> dict[str, Any]:
-    design, settings, quality = study.design, study.recipe.validation, study.quality
-    subjects = subjects_per_class(design.codes, design.groups)
-    sizes = zip(design.classes, np.bincount(design.codes), subjects, strict=True)
-    mz, labelled = study.spectra["mz"].values, quality["label"] != ""
-    cohort = {
-        "spectra": len(design.codes),
-        "groups": design.groups.max() + 1,
-        "classes": {name: {"spectra": n, "groups": g} for name, n, g in sizes},
-        "batches": len(set(column(study.spectra, "batch")) - {""}),
-        "unlabelled": (~labelled).sum(),
-        "outliers": quality["qc_outlier"].sum(),
-        "dropped": (labelled & ~quality["used"]).sum(),
-        "points": len(mz),
-        "mz_range": (mz[0], mz[-1]),
-    }
-    panel = outcome.panel and {
-        "mz": sorted(markers["mz"][markers["in_panel"]]),
-        "metrics": score(design.codes, design.groups, outcome.panel, design.positive),
-    }
-    raised = [(audit.code, audit.message) for audit in audits if audit.status == "raised"]
-    summary = {
-        "recipe": study.recipe.name,
-        "cohort": cohort,
-        "positive": None if design.positive is None else design.classes[design.positive],
-        "validation": {
-            "folds": len(design.first_repeat().folds),
-            "repeats": len(outcome.held_out.codes),
-            "seed": settings.seed,
-            "split": settings.split,
-            "held_out": len(outcome.held_out.rows),
-        },
-        "metrics": score(design.codes, design.groups, outcome.held_out, design.positive),
-        "markers": markers.head(_TOP_MARKERS).to_dict("records"),
-        "panel": panel,
-        "audits": [audit.to_dict() for audit in audits],
-        "warnings": [{"code": c, "message": m} for c, m in raised + _cautions(study, subjects)],
-        "notes": [note for note in (*_notes(study), *(s.note() for s in final.steps)) if note],
-        "spectrum_steps": [
-            # A reference can run to thousands of numbers, and the model holds it.
-            {key: value for key, value in step.to_dict().items() if not isinstance(value, list)}
-            for step in study.preprocessing.earlier + study.preprocessing.steps
-        ],
-    }
-    return Summary.model_validate(summary).model_dump(mode="json")
-
-
-def _cautions(study: Study, subjects: np.ndarray) -> list[tuple[str, str]]:
-    cautions, quality = [], study.quality
-    if len(few := study.design.classes[subjects < _FEW_SUBJECTS]):
-        message = (
-            f"Fewer than {_FEW_SUBJECTS} subjects stand for {listing(few)}. Read the interval and "
-            "not the value, and add subjects."
-        )
-        cautions.append(("few-subjects", message))
-    if len(flat := quality["sample"][quality["qc_flat"] & quality["used"]]):
-        message = (
-            f"Spectra that hold no signal were used: {listing(flat, 3)}. Measure them again, or "
-            "leave them out with --drop-outliers."
-        )
-        cautions.append(("flat-spectra", message))
-    mz = study.pending["mz"].values
-    if len(short := column(study.pending, "sample")[falls_short(study.pending, (mz[0], mz[-1]))]):
-        message = (
-            f"Some spectra do not cover m/z {mz[0]:.0f} to {mz[-1]:.0f} ({listing(short, 3)}). "
-            "They hold zeros there, which a model can learn. Narrow --mz-range to what all share."
-        )
-        cautions.append(("partial-range", message))
-    return cautions
-
-
-def _notes(study: Study) -> list[str]:
-    notes, quality = [], study.quality
-    labelled = quality["label"] != ""
-    if not labelled.all():
-        notes.append(f"Spectra left out because they have no label: {(~labelled).sum():,}.")
-    if len(dropped := quality["sample"][labelled & ~quality["used"]]):
-        notes.append(
-            f"Spectra left out as outliers: {len(dropped):,} ({listing(dropped, 3)}). The accuracy "
-            "holds only for spectra that pass the same quality control."
-        )
-    elif kept := (quality["qc_outlier"] & quality["used"]).sum():
-        notes.append(
-            f"Spectra that quality control marks as outliers: {kept:,}. They were kept; "
-            "quality.csv lists them, and --drop-outliers leaves them out."
-        )
-    if len(study.design.codes) > LARGE_COHORT:
-        notes.append(
-            f"Above {LARGE_COHORT:,} training spectra, inner cross-validation runs once on at most "
-            "3 folds. The outer folds are drawn once, unless --repeats says otherwise."
-        )
-    return notes
+    @property
+    def replicated(self) -> bool:
+        """Whether a call on a subject differs from a call on a spectrum."""
+        return self.subject_metrics != self.metrics

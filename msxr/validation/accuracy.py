@@ -1,6 +1,6 @@
 """A set of held-out predictions, measured in every way that a summary gives."""
 
-from math import exp, hypot, log
+from math import exp, floor, hypot, log
 
 import numpy as np
 from pydantic import BaseModel
@@ -31,6 +31,10 @@ class Metrics(BaseModel):
     average_precision: Interval | None = None
     brier: Interval | None = None
 
+    @property
+    def defined(self) -> dict[str, Interval]:
+        return {name: interval for name, interval in self if interval is not None}
+
 
 class PredictiveValues(BaseModel):
     """The share of positive and of negative calls that are right, at this prevalence."""
@@ -58,6 +62,17 @@ class Accuracy(BaseModel):
     recalls: dict[str, float]
     predictive_values: PredictiveValues | None
     error_rates: ErrorRates | None
+
+
+def percent(share: float) -> str:
+    """A whole percentage, except that only a perfect record reads as 100%, and only none as 0%.
+
+    >>> percent(0.874), percent(0.9996), percent(1), percent(0.002)
+    ('87%', '99.9%', '100%', '0.2%')
+    """
+    if 0 < share < 0.0095:
+        return f"{100 * share:.1g}%"
+    return f"{floor(1000 * share) / 10}%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def measure(

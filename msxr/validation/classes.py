@@ -19,9 +19,9 @@ def subjects_per_class(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.bincount(np.unique(groups * classes + codes) % classes, minlength=classes)
 
 
-def quoted(classes: np.ndarray | list[str]) -> str:
+def quoted(classes: np.ndarray | list[str], most: int = _MOST_LISTED) -> str:
     """A class's name can hold a comma, so each is set in quotes."""
-    return listing((f"'{name}'" for name in classes), _MOST_LISTED)
+    return listing((f"'{name}'" for name in classes), most)
 
 
 def small_classes(cohort: xr.Dataset, settings: Validation) -> list[str]:

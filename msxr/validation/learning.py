@@ -83,8 +83,7 @@ def _answer(full: Interval, gain: Interval | None, chance: float) -> tuple[Trend
         return "unclear", "Half of the subjects are too few to train on, so more are needed."
     change = (
         f"Going from half of the training subjects to all changed balanced accuracy by "
-        f"{100 * gain.value:+z.0f} points (95% interval {100 * gain.low:+z.0f} to "
-        f"{100 * gain.high:+z.0f})."
+        f"{gain.value:+z.2f} (95% interval {gain.low:+z.2f} to {gain.high:+z.2f})."
     )
     if full.low <= chance:
         return "unclear", (

@@ -29,6 +29,14 @@ class HeldOut:
     scores: np.ndarray
     probabilities: np.ndarray
 
+    @classmethod
+    def at_once(
+        cls, rows: np.ndarray, codes: np.ndarray, scores: np.ndarray, probabilities: np.ndarray
+    ) -> "HeldOut":
+        """What one model said of these rows."""
+        folds = np.zeros((1, len(rows)), int)
+        return cls(rows, folds, codes[None], scores[None], probabilities[None])
+
     @property
     def cross_validated(self) -> bool:
         return bool(self.folds.any())

@@ -7,11 +7,15 @@ import pandas as pd
 from pydantic import BaseModel
 
 from msxr.model.pipeline import Predictions
-from msxr.validation.accuracy import Interval
+from msxr.runtime.advice import option
+from msxr.validation.accuracy import Interval, percent
+from msxr.validation.audits.audit import AuditResult
 from msxr.validation.crossval import gather
 from msxr.validation.design import Design
 from msxr.validation.metrics import HeldOut, Tested, score
 from msxr.validation.subjects import SubjectCalls, subject_calls, subject_scores
+
+_GRAVITY = 85
 
 
 class Subgroup(BaseModel):
@@ -45,7 +49,7 @@ class Subgroups(BaseModel):
         if self.within is None or self.chance_within is None:
             return True
         # A column that says nothing of the class only thins out the evidence.
-        if alone.low <= chance and alone.value - chance < gain / 2:
+        if alone.low <= chance and (overall.low <= chance or alone.value - chance < gain / 2):
             return False
         return self.within.low <= self.chance_within or (
             self.within.high - self.chance_within < gain / 2
@@ -65,6 +69,26 @@ def by_subgroup(name: str, values: np.ndarray, design: Design, held_out: HeldOut
         within=within,
         chance_within=chance,
         subgroups=[_subgroup(names[k], design, calls, rows) for k, rows in parts.items()],
+    )
+
+
+def audit_subgroups(found: Subgroups, overall: Interval, chance: float) -> AuditResult:
+    code, name, title = "subgroup-confounded", found.column, f"Class tied to {found.column}"
+    if not found.explain(overall, chance):
+        message = f"The {name} does not account for the accuracy."
+        return AuditResult(code, "passed", message, title=title, brief=message)
+    message = (
+        f"The {name} alone scores {percent(found.column_alone.value)}, and within each {name} the "
+        f"model gains little over chance. Study one {name} at a time, with {option('where')}."
+    )
+    if found.within is None:
+        message = (
+            f"No {name} holds two classes, so the class cannot be told from the {name}. Add "
+            f"subjects, so that some {name} holds both."
+        )
+    doubt = f"the model may recognise only the {name}"
+    return AuditResult(
+        code, "raised", message, title=title, brief=message, doubt=doubt, gravity=_GRAVITY
     )
 
 

@@ -68,9 +68,8 @@ def test_peak_lists_in_many_classes_get_a_page():
     peaks = msxr.process(cohort, "standard")[["peak_mz", "peak_height", "peak_count", "mz"]]
     result = msxr.run(peaks.drop_attrs(), "ppc", folds=2, repeats=1)
     page = run_page(result, result.recipe.to_dict())
-    assert "Guessing gives 7%" in page
+    assert "guessing gives 7%" in page
     assert "Confusion matrix" in page
-    assert "every batch holds" in page
     assert 'id="chart"' not in page
 
 
