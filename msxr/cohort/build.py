@@ -86,6 +86,13 @@ def peak_list_axis(low: float, high: float) -> np.ndarray:
     return np.exp(np.arange(first, last + 1) * _PEAK_AXIS_STEP)
 
 
+def spanning_grid(axes: Sequence[np.ndarray]) -> np.ndarray:
+    """The axes of peak lists are runs of one grid, with a margin not to be added twice."""
+    low, high = min(axis[0] for axis in axes), max(axis[-1] for axis in axes)
+    grid = peak_list_axis(low, high)
+    return grid[(grid >= low * (1 - 1e-9)) & (grid <= high * (1 + 1e-9))]
+
+
 def _profiles(mz: Any, intensity: Any) -> tuple[np.ndarray, dict[str, Any]]:
     try:
         axis = np.asarray(mz, np.float64)

@@ -20,17 +20,35 @@ def spectra(cohort: xr.Dataset) -> da.Array:
 
 def map_spectra(
     function: Callable[..., Any],
-    *arrays: da.Array,
+    *arrays: da.Array | xr.DataArray,
     shape: tuple[int, ...] | None = None,
     dtype: Any = np.float32,
     shared: da.Array | np.ndarray | None = None,
     name: str | None = None,
 ) -> da.Array:
-    """Lazy `function(*blocks)`, whose rows have `shape` (by default that of the first array's).
+    """Apply a NumPy function lazily, to a block of spectra at a time.
 
-    Blocks are C-contiguous and writable, so that kernels compile once, but must not be changed.
-    `shared`, if given, is passed whole after the blocks. `function` is a plain function or a
-    partial of one: a kernel sent to a cluster by itself would be compiled again there.
+    Parameters
+    ----------
+    function
+        Takes a NumPy block of whole spectra from each array, which it must not change, and gives
+        one row for each spectrum. Make it a plain function or a `partial` of one: a Numba kernel
+        sent to a cluster by itself would be compiled again there.
+    *arrays
+        Variables whose first dimension is `sample`, such as `cohort.intensity`.
+    shape
+        The shape of one row of the result, if that differs from the first array's.
+    dtype
+        The type that `function` gives.
+    shared
+        An array that every call gets whole, after the blocks.
+    name
+        The result's name in dask's graph. Leave it out: the default is unique.
+
+    Returns
+    -------
+    dask.array.Array
+        The rows, in blocks that dask fuses with the steps around them.
     """
     leader = lazy(arrays[0])
     shape = leader.shape[1:] if shape is None else shape

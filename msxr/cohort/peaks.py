@@ -37,7 +37,18 @@ def are_present(peaks: Peaks) -> np.ndarray:
 def keep_peaks(cohort: xr.Dataset, keep: Callable[[Peaks], np.ndarray] | None = None) -> xr.Dataset:
     """Keep the peaks that `keep` marks, close up and sort the rows, and count them again.
 
-    This is lazy if the peaks are.
+    Parameters
+    ----------
+    cohort
+        A cohort with peaks.
+    keep
+        Takes a block of `peak_mz`, `peak_height` and `peak_snr` by name, and gives True for each
+        peak to keep. None keeps all.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with the peaks left, lazy if they were.
     """
     variables = {name: cohort.variables[name] for name in PEAK_VARIABLES if name in cohort}
     close_up = partial(_close_up, keep, list(variables))

@@ -18,11 +18,23 @@ from msxr.runtime.parameters import Ppm, Share
 class BinnedPeaks(Extractor):
     """Peak heights in the bins where at least `min_frequency` of the spectra have a peak.
 
-    Peaks are clustered so that each lies within `tolerance_ppm` of its bin's midpoint; set it a
-    little above the mass error left after alignment. A covariate is the tallest peak in that
-    window, or 0. The step reads no labels, and takes peak lists.
+    A covariate is the tallest peak in a bin's window, or 0. The step reads no labels, and takes
+    peak lists.
 
-    Learned: `sites_` (the midpoints), `mz_` (the peaks' height-weighted means), `frequency_`.
+    Parameters
+    ----------
+    tolerance_ppm
+        Each peak lies within this of its bin's midpoint. Set it a little above the mass error left
+        after alignment.
+    min_frequency
+        Keep it below the smallest class's share of the spectra, or that class's own peaks are lost.
+
+    Attributes
+    ----------
+    sites_, mz_
+        The bins' midpoints, and their peaks' height-weighted means.
+    frequency_
+        The share of the spectra with a peak in each.
     """
 
     tolerance_ppm: Ppm = 2000.0

@@ -22,9 +22,26 @@ _LIGHTEST_BIN = 10.0  # Bins of relative width never reach 0, and no ion of inte
 class Bins(Extractor):
     """The `mean`, `sum` or `max` of the intensities in each bin.
 
-    Bins are `width_da` wide, or `width_ppm` and so log-spaced (the default is 2000 ppm). They run
-    from `min_mz` to `max_mz`, by default the ends of the axis. A bin narrower than the axis's
-    spacing takes the nearest point, but sums to 0. For peak lists a bin holds its tallest peak.
+    A bin narrower than the axis's spacing takes the nearest point, but sums to 0. For peak lists a
+    bin holds its tallest peak.
+
+    Parameters
+    ----------
+    width_ppm
+        The width as a share of the m/z; 2000 if no width is given. About one peak's width is best.
+        Wider bins forgive drift, and merge peaks.
+    width_da
+        A fixed width, in place of `width_ppm`.
+    min_mz, max_mz
+        The range to cover, by default the whole axis. Fix them to get the same bins on any cohort.
+    statistic
+        "mean" and "sum" average noise away; "max" keeps the height of a peak that is narrower than
+        its bin.
+
+    Attributes
+    ----------
+    edges_
+        The borders of the bins.
     """
 
     width_ppm: WidePpm | None = None

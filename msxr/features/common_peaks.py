@@ -25,15 +25,35 @@ _SLACK = 0.01
 class CommonPeaks(Extractor):
     """Covariates at the m/z sites where many spectra have a peak.
 
-    Sites are the local maxima above `threshold` (the papers' h) of the peaks' kernel density,
-    which reads as the share of spectra with a peak there. Set `sigma_ppm` to the mass error left
-    after alignment. With `by_class` each class gets its own density, and the sites are united.
+    Sites are the local maxima of the peaks' kernel density, which reads as the share of spectra
+    with a peak there. A covariate reads the window around a site. For peak lists, the tallest peak
+    stands in for intensity.
 
-    A covariate reads the window of `tolerance_ppm` (rho) around a site: `discrete` is 1 if a peak
-    lies in it, `continuous` is its largest intensity, `both` gives the two, `mean` its mean, and
-    `nearest` the intensity at the site. For peak lists, the tallest peak stands in for intensity.
+    Parameters
+    ----------
+    by_class
+        Give each class its own density, and unite the sites. This finds the peaks of a small class,
+        and reads the labels.
+    covariates
+        "continuous" is the largest intensity in the window, and usually tells most. "discrete" is 1
+        if a peak lies in it, which no change of scale upsets. "both" gives the two, "mean" the mean
+        intensity, and "nearest" the intensity at the site.
+    threshold
+        The least density at a site (the papers' h). Keep it above the noise floor that `note`
+        reports.
+    sigma_ppm
+        The kernel's width. Set it to the mass error left after alignment.
+    tolerance_ppm
+        How far a window reaches to each side (the papers' rho). About twice `sigma_ppm` will do.
 
-    Learned: `sites_`, `site_classes_` (site by class: whose site it is), `density_` and `axis_`.
+    Attributes
+    ----------
+    sites_
+        The m/z of the sites.
+    site_classes_
+        Site by class: whose site it is.
+    density_, axis_
+        The (class, point) density, and its m/z.
     """
 
     by_class: bool = False
@@ -59,6 +79,10 @@ class CommonPeaks(Extractor):
 
         Noise peaks come every so many points, so their floor rises with m/z. A site that hardly
         clears it is likely to be noise.
+
+        Returns
+        -------
+        xarray.DataArray
         """
         stride = max(1, len(self.axis_) // 2000)
         coarse = self.density_[:, ::stride]

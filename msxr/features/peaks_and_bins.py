@@ -20,8 +20,19 @@ class PeaksAndBins(Extractor):
     """Pooled common peaks side by side with log-spaced bins. Reads no label.
 
     Peaks give markers an exact m/z; bins keep the shoulders and broad humps that peaks miss, and
-    stand alone if no site is found. `threshold` is that of `CommonPeaks`, `width_ppm` that of
-    `Bins`. Learned: `peaks_` (or None) and `bins_`.
+    stand alone if no site is found.
+
+    Parameters
+    ----------
+    threshold
+        As in `CommonPeaks`: about the least share of the spectra that have a peak at a site.
+    width_ppm
+        As in `Bins`. About one peak's width is best.
+
+    Attributes
+    ----------
+    peaks_, bins_
+        The two fitted steps. `peaks_` is None if there is no site.
     """
 
     threshold: NonNegative = 0.1

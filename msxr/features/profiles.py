@@ -58,6 +58,14 @@ class WaveletCoefficients(_WholeSpectra):
 
     These are the bands of `swt`, of which level j keeps every `2 ** j`-th. A feature's name gives
     its band and the m/z at its centre, as in `d3@2500.1234`.
+
+    Parameters
+    ----------
+    wavelet
+        An orthogonal wavelet of PyWavelets. Short ones, such as "db4" or "sym4", suit narrow peaks.
+    levels
+        The number of detail bands. Level j sees shapes about 2 ** j points wide, so go up to the
+        widest peaks.
     """
 
     wavelet: str = "db4"

@@ -27,7 +27,13 @@ DropShare = Annotated[float, Field(ge=0, lt=1)]
 
 @fitted_step("selection by the t-statistic")
 class TopT(Selector):
-    """Keeps the `count` covariates with the largest t-statistic (F, beyond two classes)."""
+    """Keeps the `count` covariates with the largest t-statistic (F, beyond two classes).
+
+    Parameters
+    ----------
+    count
+        How many to keep. For a plain linear classifier, stay well below the number of subjects.
+    """
 
     count: Count = 15
 
@@ -98,10 +104,33 @@ class _Elimination(Selector):
 class SvmRfe(_Elimination):
     """Recursive feature elimination with a support vector machine (Guyon et al. 2002).
 
-    Each round drops the share `drop`, and at least one, of the covariates whose removal moves the
-    dual objective least. `kernel`, `degree` and `cost` are as in `Svm`. It stops at `count`;
-    `"auto"` is the fewest with the lowest balanced error over `folds` inner folds, and learns
-    `validation_error_` against `counts_`.
+    Each round drops the covariates whose removal moves the dual objective least.
+
+    Parameters
+    ----------
+    kernel
+        "linear" suits few spectra with many covariates. "polynomial" and "gaussian" also see
+        interactions.
+    degree
+        Of the polynomial kernel; 2 by default.
+    cost
+        The SVM's penalty for a spectrum on the wrong side. Lower it for noisy classes.
+    count
+        How many covariates to keep. "auto" is the fewest with the lowest balanced error in inner
+        folds.
+    drop
+        The share that each round drops, and at least one. Less is more careful, and slower.
+    folds
+        The inner folds for `count="auto"`. More are steadier, and slower.
+    seed
+        Fixes those folds.
+
+    Attributes
+    ----------
+    kept_
+        The positions of the covariates kept.
+    counts_, validation_error_
+        With `count="auto"`: the counts tried, and the error at each.
     """
 
     kernel: KernelName = "linear"
@@ -126,8 +155,28 @@ class SvmRfe(_Elimination):
 class RecursiveSvm(_Elimination):
     """R-SVM (Zhang et al. 2006): elimination by a linear SVM's weight times the class difference.
 
-    The parameters are those of `SvmRfe`. With more than two classes, the products of each class
-    against the rest are added.
+    With more than two classes, the products of each class against the rest are added.
+
+    Parameters
+    ----------
+    cost
+        The SVM's penalty for a spectrum on the wrong side. Lower it for noisy classes.
+    count
+        How many covariates to keep. "auto" is the fewest with the lowest balanced error in inner
+        folds.
+    drop
+        The share that each round drops, and at least one. Less is more careful, and slower.
+    folds
+        The inner folds for `count="auto"`. More are steadier, and slower.
+    seed
+        Fixes those folds.
+
+    Attributes
+    ----------
+    kept_
+        The positions of the covariates kept.
+    counts_, validation_error_
+        With `count="auto"`: the counts tried, and the error at each.
     """
 
     cost: Positive = 1.0

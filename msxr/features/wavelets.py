@@ -34,17 +34,45 @@ _TALLIES_AT_ONCE = 16
 class WaveletMarkers(Extractor):
     """The intensities at the points to which the most telling wavelet coefficients lead.
 
-    A detail coefficient of `voting_levels` (all by default) survives if it clears its band's
-    minimax threshold in at least the share `1 - alpha` of the spectra. Of the `candidates`
-    survivors that do best alone, forward selection by the Bhattacharyya distance keeps
-    `coefficients`; `"auto"` is the number, up to 20, with the best balanced accuracy over `folds`
-    inner folds, and the widest margin on a tie. `ridge` steadies the covariances of these nearly
-    collinear values. Each kept coefficient gives the point of its window with the smallest t-test
-    p-value.
+    Detail coefficients that clear their band's minimax threshold in enough spectra survive a vote.
+    Forward selection by the Bhattacharyya distance keeps a few, and each gives the point of its
+    window with the smallest t-test p-value. It takes two classes.
 
-    Learned: `mz_` and `p_` of the markers; `votes_` (level by m/z) and the number of `survivors_`;
-    per kept coefficient `levels_`, `windows_`, `coefficient_mz_` and the marker it led to,
-    `marker_`; and `distances_` and `validation_error_` against the number of coefficients.
+    Parameters
+    ----------
+    wavelet
+        An orthogonal wavelet of PyWavelets. Short ones, such as "db4" or "sym4", suit narrow peaks.
+    levels
+        The number of detail bands. Level j sees shapes about 2 ** j points wide, so go up to the
+        widest peaks.
+    voting_levels
+        The levels whose coefficients may survive; all by default. Leave out fine ones that hold
+        only noise.
+    alpha
+        A coefficient must clear the threshold in the share `1 - alpha` of the spectra. Raise it to
+        let rarer peaks survive.
+    candidates
+        How many of the survivors that do best alone enter the selection. Fewer are faster.
+    coefficients
+        How many to select. "auto" is the number, up to 20, with the best balanced accuracy in inner
+        folds, and the widest margin on a tie.
+    ridge
+        Steadies the covariances of these nearly collinear values. Raise it for few spectra.
+    folds
+        The inner folds for `coefficients="auto"`. More are steadier, and slower.
+    seed
+        Fixes those folds, and which spectra of a large cohort are used.
+
+    Attributes
+    ----------
+    mz_, p_
+        The markers and their p-values.
+    votes_, survivors_
+        The share of votes by level and m/z, and the number of survivors.
+    levels_, windows_, coefficient_mz_, marker_
+        For each coefficient kept: its level, window and m/z, and the marker that it led to.
+    distances_, validation_error_
+        Against the number of coefficients.
     """
 
     wavelet: str = "db4"

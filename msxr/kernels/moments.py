@@ -48,16 +48,31 @@ class Moments:
         return between * reciprocal(np.maximum(self.pooled_variance, 1e-12 * between))
 
 
+def class_means(x: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """(class, column). `codes` number the classes from 0, and each class has a row."""
+    members = _members(codes)
+    sums = sum(members[:, rows] @ x[rows] for rows in row_slices(x))
+    return sums / members.sum(axis=1)[:, None]
+
+
+def _members(codes: np.ndarray) -> np.ndarray:
+    return (codes == np.arange(codes.max() + 1)[:, None]).astype(np.float64)
+
+
 def class_moments(x: np.ndarray, codes: np.ndarray) -> Moments:
     """`codes` number the classes from 0, and each class has a row."""
-    members = (codes == np.arange(codes.max() + 1)[:, None]).astype(np.float64)
-    sizes = members.sum(axis=1)
-    means = sum(members[:, rows] @ x[rows] for rows in row_slices(x)) / sizes[:, None]
+    members, means = _members(codes), class_means(x, codes)
     squares = np.zeros_like(means)
     for rows in row_slices(x):
         residuals = x[rows] - means[codes[rows]]
         squares += members[:, rows] @ np.square(residuals, out=residuals)
-    return Moments(sizes, means, squares)
+    return Moments(members.sum(axis=1), means, squares)
+
+
+def unit_rows(x: np.ndarray) -> np.ndarray:
+    """Rows centred and scaled to length 1, so that products are correlations. Flat ones give 0."""
+    centred = x - x.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
 
 
 def reciprocal(values: np.ndarray) -> np.ndarray:

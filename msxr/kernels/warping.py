@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from msxr.cohort.axis import nearest_points
 from msxr.kernels.jit import kernel
 from msxr.kernels.peaks import local_maxima
 from msxr.kernels.ranks import MAD_TO_SD, mad
@@ -95,7 +96,7 @@ def match(peaks: Peaks, reference: np.ndarray, tolerance: float) -> tuple[np.nda
     shape, shift = (peaks.count, len(reference)), np.zeros(peaks.count)
     for _ in range(2):
         moved = peaks.mz / (1 + shift[peaks.rows])
-        nearest = np.searchsorted((reference[1:] + reference[:-1]) / 2, moved)
+        nearest = nearest_points(reference, moved)
         distance = (moved / reference[nearest] - 1) / tolerance
         near = np.flatnonzero(abs(distance) <= 1)
         cells = peaks.rows[near] * len(reference) + nearest[near]

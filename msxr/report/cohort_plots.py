@@ -9,9 +9,11 @@ from scipy.cluster import hierarchy
 from sklearn.utils.extmath import randomized_svd
 
 from msxr.cohort.columns import column, named_column
-from msxr.cohort.variables import validate
+from msxr.cohort.derived import without
+from msxr.cohort.settling import settled
 from msxr.errors import DataError, UsageError, suggestion
 from msxr.features.bins import Bins
+from msxr.kernels.moments import unit_rows
 from msxr.report import style
 from msxr.report.thinning import even_sample
 from msxr.spectra import assess_quality
@@ -35,11 +37,25 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
 
     A cohort is first put in bins of 2000 ppm. For a result these are the final model's
     covariates, standardised; if the labels chose them, the picture flatters.
+
+    Parameters
+    ----------
+    data
+        A cohort, best preprocessed, or a result.
+    by
+        The column to colour by. Try "batch" to see whether it parts the spectra more than the label
+        does.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(data, Findings):
-        validate(data)
+        data = settled(without(data))
     source = data.covariates if isinstance(data, Findings) else data
-    names = named_column(source, by, "by")  # type: ignore[arg-type]
+    names = named_column(source, by, "by")
     if len(set(names)) > _MOST_NAMES:
         # Too many to tell apart by eye: the rarest share one colour.
         common = pd.Series(names).value_counts().index[: _MOST_NAMES - 1]
@@ -68,15 +84,28 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
 
 
 def dendrogram(cohort: xr.Dataset, *, by: str = "label", ax: Axes | None = None) -> Axes:
-    """Average linkage of at most 60 spectra, by the correlation of their binned intensities."""
-    validate(cohort)
+    """Average linkage of at most 60 spectra, by the correlation of their binned intensities.
+
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists, best preprocessed.
+    by
+        The column to colour by. Try "batch" to see whether it parts the spectra more than the label
+        does.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    cohort = settled(without(cohort))
     names = column(cohort, by) if by == "label" else named_column(cohort, by, "by")
     rows = even_sample(names, _LEAVES)
     if len(rows) < 2:
         raise DataError("A dendrogram needs at least two spectra.")
-    x = _binned(cohort.isel(sample=rows))
-    x = x - x.mean(axis=1, keepdims=True)
-    x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
+    x = unit_rows(_binned(cohort.isel(sample=rows)))
     distances = np.maximum(1 - x @ x.T, 0)[np.triu_indices(len(x), 1)]
     tree = hierarchy.dendrogram(hierarchy.linkage(distances, "average"), no_plot=True)
     ax = style.axes(ax, (7, 1.5 + 0.14 * len(rows)))
@@ -97,7 +126,23 @@ def dendrogram(cohort: xr.Dataset, *, by: str = "label", ax: Axes | None = None)
 def quality(
     data: xr.Dataset | Findings, *, measure: str = "qc_tic", ax: Axes | None = None
 ) -> Axes:
-    """One measure of quality by class, with the outliers crossed."""
+    """One measure of quality by class, with the outliers crossed.
+
+    Parameters
+    ----------
+    data
+        A cohort or a result.
+    measure
+        "qc_tic", "qc_noise", "qc_saturation" or "qc_agreement"; or "peak_count" or
+        "align_residual_ppm" after the step that gives it. One that differs by class can pass for a
+        marker.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     table = data.quality if isinstance(data, Findings) else assess_quality(data)
     if measure not in (known := [name for name in MEASURES if name in table]):
         raise UsageError(f"No measure '{measure}' was taken here. {suggestion(measure, known)}")

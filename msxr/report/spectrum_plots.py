@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from msxr.cohort.columns import column
-from msxr.cohort.variables import require_profiles, validate
+from msxr.cohort.derived import without
+from msxr.cohort.settling import settled
+from msxr.cohort.variables import require_profiles
 from msxr.errors import DataError, UsageError, suggestion
 from msxr.kernels import warping
 from msxr.report import style
@@ -31,9 +33,20 @@ def spectra(
 ) -> Axes:
     """Spectra one above the other, with the baseline and peaks if the cohort holds them.
 
-    `samples` are ids; by default four spectra are drawn, from each class in turn.
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists.
+    samples
+        The ids of up to 40 spectra. By default four are drawn, from each class in turn.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
-    validate(cohort)
+    cohort = settled(without(cohort))
     rows = _rows(cohort, samples, _DEFAULT_SPECTRA)
     if len(rows) > _MOST_SPECTRA:
         raise UsageError(f"At most {_MOST_SPECTRA} spectra can be stacked. For more, draw a gel.")
@@ -61,9 +74,22 @@ def spectra(
 def before_after(
     before: xr.Dataset, after: xr.Dataset, *, sample: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One spectrum, by default the first, above what `msxr.process` made of it."""
-    validate(before)
-    validate(after)
+    """One spectrum, by default the first, above what `msxr.process` made of it.
+
+    Parameters
+    ----------
+    before, after
+        The raw cohort, and the same after preprocessing.
+    sample
+        The id of a spectrum that both hold.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    before, after = settled(without(before)), settled(without(after))
     name = column(after, "sample")[0] if sample is None else sample
     ax = style.axes(ax, (9, 5))
     ax.set_axis_off()
@@ -80,7 +106,19 @@ def before_after(
 
 
 def class_means(data: xr.Dataset | Findings, *, ax: Axes | None = None) -> Axes:
-    """Each class's mean spectrum, from at most 500 of its spectra."""
+    """Each class's mean spectrum, from at most 500 of its spectra.
+
+    Parameters
+    ----------
+    data
+        A cohort of profile spectra, or a result for its preprocessed ones.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     means = data.class_means if isinstance(data, Findings) else _means(data)
     if means is None:
         raise DataError("Peak lists have no mean spectrum. Draw them as a gel.")
@@ -95,8 +133,20 @@ def class_means(data: xr.Dataset | Findings, *, ax: Axes | None = None) -> Axes:
 
 
 def gel(cohort: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """At most 300 spectra as grey rows, sorted by class. A column shows its tallest point."""
-    validate(cohort)
+    """At most 300 spectra as grey rows, sorted by class. A column shows its tallest point.
+
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists. Faint peaks show best once the baseline is removed.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    cohort = settled(without(cohort))
     rows = even_sample(column(cohort, "label"), _GEL_ROWS)
     shown, mz = cohort.isel(sample=rows), cohort["mz"].values
     ax = style.axes(ax, (9, 5))
@@ -130,7 +180,18 @@ def alignment(
 ) -> Axes:
     """How far each spectrum's strong peaks lie from the cohort's, in at most 60 spectra.
 
-    Give the aligned cohort as `after` to see the two together.
+    Parameters
+    ----------
+    before
+        Profile spectra or peak lists.
+    after
+        The aligned cohort, to see the two together.
+    ax
+        The axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     cohorts = {"before": before} if after is None else {"before": before, "after": after}
     peaks = {name: _strong_peaks(cohort) for name, cohort in cohorts.items()}
@@ -198,7 +259,7 @@ def _draw(ax: Axes, spectrum: xr.Dataset, offset: float, number: int, keyed: boo
 
 
 def _means(cohort: xr.Dataset) -> xr.DataArray:
-    validate(cohort)
+    cohort = settled(without(cohort))
     require_profiles(cohort, "A mean spectrum")
     labels = column(cohort, "label")
     classes = np.unique(labels)
@@ -211,7 +272,7 @@ def _means(cohort: xr.Dataset) -> xr.DataArray:
 
 
 def _strong_peaks(cohort: xr.Dataset) -> warping.Peaks:
-    validate(cohort)
+    cohort = settled(without(cohort))
     few = cohort.isel(sample=even_sample(column(cohort, "label"), _ALIGNMENT_SPECTRA))
     if "intensity" not in few:
         return warping.listed_peaks(few["peak_mz"].values, few["peak_height"].values)

@@ -15,6 +15,7 @@ from msxr.cohort.columns import column
 from msxr.cohort.mapping import assign, map_spectra, pick_variables, spectra
 from msxr.errors import MsxrWarning, UsageError
 from msxr.kernels import warping
+from msxr.runtime.advice import option
 from msxr.runtime.blocks import lazy
 from msxr.runtime.parameters import NonNegative, Positive, parameter_model
 from msxr.spectra.step import Parameters, spectrum_step, spread_rows
@@ -60,16 +61,39 @@ def align(
 ) -> xr.Dataset:
     """Warp each spectrum's masses so that its peaks meet the reference masses.
 
-    `reference` lists calibrants. Without it, the strong peaks that half of a few spectra share are
-    found lazily. Peaks are detected with `half_window` and `snr` as in `detect_peaks` ("auto"
-    computes at once), and matched within `tolerance_ppm`, which should exceed the drift. The fit
-    ignores false matches, and keeps its shift in ppm constant beyond the outermost true ones.
-    Profiles are interpolated back onto the axis; peaks that the cohort holds are moved.
+    The fit ignores false matches, and keeps its shift in ppm constant beyond the outermost true
+    ones. Profiles are interpolated back onto the axis; peaks that the cohort holds are moved.
 
-    Adds `align_matches` and `align_residual_ppm`. A spectrum with too few matches for the warp is
-    left as it is, with 0 and NaN. `per_batch` gives all spectra of a `batch` one warp, fitted to
-    the median matches of a few of them, so a spectrum's result then depends on its batch.
+    Parameters
+    ----------
+    cohort
+        Peak lists, or profile spectra with their baseline removed.
+    reference
+        The masses of calibrants. By default, the strong peaks that half of a few spectra share,
+        found lazily.
+    warp
+        The shape of the correction. "linear" needs 2 matches and suits most drift; "quadratic"
+        needs 3, and "cubic" and "lowess" 4. Go higher only if `align_residual_ppm` falls.
+    tolerance_ppm
+        How far a peak may lie from its reference. It should exceed the drift, and stay below the
+        distance between neighbouring peaks.
+    half_window
+        As in `detect_peaks`, to find the peaks of profiles. "auto" measures the width of the peaks
+        at once, on a few spectra.
+    snr
+        As in `detect_peaks`. Raise it if noise peaks are matched.
+    per_batch
+        Give all spectra of a `batch` one warp, from the median matches of a few of them. Use it
+        when single spectra have too few peaks. A spectrum's result then depends on its batch.
 
+    Returns
+    -------
+    xarray.Dataset
+        The aligned cohort, with `align_matches` and `align_residual_ppm`. A spectrum with too few
+        matches is left as it is, with 0 and NaN.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> drifted = make_cohort([[1001, 1501.5, 2002]], [[5, 5, 5]], centroided=True)
     >>> align(drifted, reference=[1000, 2000]).peak_mz.values.round(6)
@@ -194,7 +218,7 @@ def _batch_matches(
     if (names == "").any():
         raise UsageError(
             "align: per_batch needs a batch for every spectrum. Name the sheet's column with "
-            "--batch, or give the cohort a 'batch' coordinate."
+            f"{option('batch')}, or give the cohort a 'batch' coordinate."
         )
     codes, batches = pd.factorize(names)
     pooled = []

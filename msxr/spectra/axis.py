@@ -39,9 +39,24 @@ def trim(
 ) -> xr.Dataset:
     """Keep the points and peaks from `min_mz` to `max_mz`, both included.
 
-    `min_mz="auto"` drops the matrix region below m/z 1000 if the axis reaches 4000 and most of its
-    points lie above 1000. Otherwise the low masses are the subject, and only m/z below 0 goes.
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists.
+    min_mz
+        The lowest m/z. Put it above the matrix peaks. "auto" is 1000 if the axis reaches 4000 and
+        most of its points lie above 1000. Otherwise the low masses are the subject, and it is 0.
+        None keeps the start.
+    max_mz
+        The highest m/z. Put it where the peaks end in noise. None keeps the end.
 
+    Returns
+    -------
+    xarray.Dataset
+        The cohort on the shorter axis.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> trim(make_cohort([1, 2, 3, 4], [[5, 6, 7, 8]]), min_mz=2, max_mz=3).intensity.values
     array([[6., 7.]], dtype=float32)
@@ -102,9 +117,28 @@ def resample(
     """Interpolate linearly onto the axis `mz`, or onto one with a constant step in Da or ppm.
 
     Points beyond the old axis are 0, or repeat its end if they are under 1% of the new one;
-    `source_min_mz` and `source_max_mz` say what was measured. A ppm axis starts at m/z 1 or
-    above. Smooth first if the new step is wider than a peak.
+    `source_min_mz` and `source_max_mz` say what was measured. Smooth first if the new step is wider
+    than a peak. Give exactly one of `mz`, `step_da` and `step_ppm`.
 
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    mz
+        The new axis, strictly rising. To match another cohort, give its `mz`.
+    step_da
+        The distance between points. A fifth of the narrowest peak's width loses little.
+    step_ppm
+        The same as a share of the m/z, which suits peaks that widen with mass. The axis then starts
+        at m/z 1 or above.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort on the new axis, without its earlier peaks.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> resample(make_cohort([1, 2, 4], [[0, 2, 6]]), step_da=1).intensity.values
     array([[0., 2., 4., 6.]], dtype=float32)

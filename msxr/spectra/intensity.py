@@ -36,6 +36,21 @@ def transform_intensity(
     Negative intensities become 0, and a notice is logged when the first is met. In a cohort of
     peak lists the heights are transformed.
 
+    Parameters
+    ----------
+    cohort
+        Profile spectra or peak lists.
+    method
+        "sqrt" suits counts of ions. The logarithms "log", "log2" and "log10" differ only in scale,
+        and weigh small peaks still more.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with its intensities transformed.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> transform_intensity(make_cohort([1, 2, 3], [[-1, 4, 9]])).intensity.values
     array([[0., 2., 3.]], dtype=float32)
@@ -90,18 +105,35 @@ def normalize(
 ) -> xr.Dataset:
     """Put the spectra on one scale.
 
-    `tic` divides by the area under the spectrum and `tic_sum` by the sum of its points; negative
-    points add nothing to either. `median` and `rms` divide by those. `minmax` maps the extremes to
-    0 and 1, and `percentile` the percentiles `lower` and `upper`. `pqn` (Dieterle et al. 2006)
-    follows `tic` with division by the median quotient to `reference`, which has one value per
-    point, and by default is the median of a few spectra, fitted lazily.
-
     A spectrum whose divisor is not positive stays undivided: `qc_flat` marks it if it has no
     signal, and otherwise there is a warning when it is computed.
 
     Peak lists are scaled by their heights: `tic` is their sum, and nothing is subtracted, so that
     `minmax` and `percentile` map the tallest and the `upper` percentile to 1.
 
+    Parameters
+    ----------
+    cohort
+        Peak lists, or profile spectra with their baseline removed.
+    method
+        "tic", the usual choice, divides by the area under the spectrum, and "tic_sum" by the sum of
+        its points; negative points add nothing to either. "median" and "rms" divide by those.
+        "minmax" maps the extremes to 0 and 1, and "percentile" maps `lower` and `upper` there.
+        "pqn" (Dieterle et al. 2006) follows "tic" with division by the median quotient to
+        `reference`; choose it when a few large peaks rule the total.
+    lower, upper
+        For "percentile". Keep them clear of the noise's troughs and of the tallest peaks.
+    reference
+        For "pqn": a typical spectrum, with one value for each point. By default the median of a few
+        spectra, fitted lazily.
+
+    Returns
+    -------
+    xarray.Dataset
+        The scaled cohort, with `qc_flat`.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> normalize(make_cohort([1, 2, 3], [[1, 2, 1]]), method="tic_sum").intensity.values
     array([[0.25, 0.5 , 0.25]], dtype=float32)

@@ -31,10 +31,26 @@ def keep_monoisotopic(
 ) -> xr.Dataset:
     """Keep only the first peak of each isotope series of a singly charged peptide.
 
-    A series is `min_isotopes` peaks or more, 1.00235 apart within `tolerance_ppm` of their mass,
-    whose heights have a cosine of at least `min_similarity` with the Poisson model of Breen et al.
-    (2000). It needs resolved isotopes, and heights that were not transformed.
+    A series is peaks 1.00235 apart whose heights follow the Poisson model of Breen et al. (2000).
 
+    Parameters
+    ----------
+    cohort
+        A cohort with peaks, whose isotopes are resolved and whose heights were not transformed.
+    tolerance_ppm
+        How far an isotope may lie from its place. Set it to a few times the mass error.
+    min_isotopes
+        The shortest series. 2 finds weak peptides too, and more chance pairs.
+    min_similarity
+        The least cosine between the heights and the model. Lower it for noisy heights.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with only those peaks.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> peaks = make_cohort([[900, 1000, 1001, 1002]], [[50, 100, 56, 16]], centroided=True)
     >>> keep_monoisotopic(peaks).peak_mz.values

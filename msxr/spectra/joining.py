@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from msxr.cohort import derived, seals
-from msxr.cohort.build import peak_list_axis
+from msxr.cohort.build import spanning_grid
 from msxr.cohort.columns import column, sample_columns, settle_roles
 from msxr.cohort.history import EDIT, history, record, was_edited
 from msxr.cohort.settling import settled, tell_dropped
@@ -115,7 +115,7 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     }
     coords |= {name: _joined_column(parts, name) for name in columns if name not in patchy}
     if not all(np.array_equal(part["mz"], first["mz"]) for part in parts):
-        coords["mz"] = _spanning_grid(parts)
+        coords["mz"] = spanning_grid([part["mz"].values for part in parts])
     agreed = {
         key: value
         for key, value in first.attrs.items()
@@ -147,10 +147,3 @@ def _joined_column(parts: list[xr.Dataset], name: str) -> xr.Variable:
         )
     values = [p[name].data if name in p else np.full(p.sizes["sample"], np.nan) for p in parts]
     return xr.Variable("sample", np.concatenate(values), held[0].attrs)
-
-
-def _spanning_grid(parts: list[xr.Dataset]) -> np.ndarray:
-    """The axes of peak lists are runs of one grid, with a margin not to be added twice."""
-    low, high = min(p["mz"].values[0] for p in parts), max(p["mz"].values[-1] for p in parts)
-    grid = peak_list_axis(low, high)
-    return grid[(grid >= low * (1 - 1e-9)) & (grid <= high * (1 + 1e-9))]

@@ -33,10 +33,25 @@ def estimate_noise(
 ) -> xr.Dataset:
     """Add the variable `noise`: the level that `detect_peaks` compares heights with.
 
-    `mad` is one level for the spectrum, its median absolute deviation scaled to a standard
-    deviation. `local_mad` is the same in windows of a share `span` of the points (0.05 if none is
-    given). `supersmoother` is the smoothed spectrum itself. Remove the baseline first.
+    Parameters
+    ----------
+    cohort
+        Profile spectra with their baseline removed.
+    method
+        "mad" is one level for the spectrum: its median absolute deviation, scaled to a standard
+        deviation. "local_mad" is the same in windows, for noise that changes along the axis.
+        "supersmoother" is the smoothed spectrum itself.
+    span
+        The share of the points in a window, which should be mostly free of peaks. None is 0.05 for
+        "local_mad", and cross-validates for "supersmoother".
 
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with `noise`.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> estimate_noise(make_cohort([1, 2, 3], [[1, 2, 9]])).noise.values
     array([[1.4826, 1.4826, 1.4826]], dtype=float32)
@@ -66,13 +81,30 @@ def detect_peaks(
 ) -> xr.Dataset:
     """Find the points that top `half_window` points on each side, and `snr` times the noise.
 
-    A plateau gives one peak, at its middle; a flat stretch and the two ends give none. `snr=0`
-    sets no threshold. `noise` and `noise_span` are the `method` and `span` of `estimate_noise`.
-    `half_window="auto"` is one peak width, measured at once on a few spectra.
+    A plateau gives one peak, at its middle; a flat stretch and the two ends give none.
 
-    `noise="supersmoother"` with `snr=1` keeps the peaks above the local background, which is the
-    rule of Tibshirani et al. (2004).
+    Parameters
+    ----------
+    cohort
+        Profile spectra, usually smoothed and with their baseline removed.
+    half_window
+        About a peak's width at half height, in points. A wider one merges neighbours. "auto"
+        measures the width of the peaks at once, on a few spectra.
+    snr
+        2 keeps faint peaks and some noise, and 5 or more only clear peaks. 0 sets no threshold.
+    noise
+        The `method` of `estimate_noise`. "supersmoother" with `snr=1` keeps the peaks above the
+        local background, which is the rule of Tibshirani et al. (2004).
+    noise_span
+        The `span` of `estimate_noise`.
 
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with `peak_mz`, `peak_height`, `peak_snr` and `peak_count`.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> cohort = make_cohort([1, 2, 3, 4, 5, 6, 7], [[0, 4, 0, 7, 7, 7, 0]])
     >>> detect_peaks(cohort, half_window=1, snr=0).peak_mz.values
@@ -186,6 +218,16 @@ def peak_matrix(cohort: xr.Dataset) -> xr.DataArray:
     """Peak heights as a lazy (sample, mz) array of `sparse.COO` blocks.
 
     Each peak lies at the nearest point of the axis. Of two that share a point, the taller stays.
+
+    Parameters
+    ----------
+    cohort
+        A cohort with peaks.
+
+    Returns
+    -------
+    xarray.DataArray
+        The heights, with 0 where there is no peak.
     """
     import sparse
 

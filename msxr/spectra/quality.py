@@ -23,10 +23,22 @@ _FEWEST_AT_CEILING = 3
 def measure_quality(cohort: xr.Dataset) -> xr.Dataset:
     """Add `qc_tic`, `qc_noise`, `qc_saturation`, `qc_flat` and `fingerprint`.
 
-    Run it on raw spectra; later steps keep what it adds. Saturation is the share of points at the
-    maximum, when three or more are. The fingerprint is the root of the signal above a coarse
-    baseline, in up to 256 stretches of the axis. Peak lists get NaN for noise and saturation.
+    Later steps keep what it adds. Saturation is the share of points at the maximum, when three or
+    more are. The fingerprint is the root of the signal above a coarse baseline, in up to 256
+    stretches of the axis.
 
+    Parameters
+    ----------
+    cohort
+        Raw spectra. Peak lists get NaN for noise and saturation.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with those measures.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> cohort = measure_quality(make_cohort([1, 2, 3, 4, 5], [[0, 9, 9, 9, 1], [0, 0, 0, 0, 0]]))
     >>> cohort.qc_saturation.values, cohort.qc_flat.values

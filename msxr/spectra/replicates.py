@@ -32,9 +32,25 @@ def average_replicates(
     """Replace the spectra that share a value of the column `by` with their average, named by it.
 
     A spectrum with no value keeps its own row and id. Columns that are constant within every group
-    stay, quality measures are averaged, and `replicates` counts the spectra. Flat spectra are left
-    out of an average unless all are flat. Normalise and align first.
+    stay, and quality measures are averaged. Flat spectra are left out of an average unless all are
+    flat.
 
+    Parameters
+    ----------
+    cohort
+        Profile spectra, normalised and aligned.
+    method
+        "mean" takes out most noise. With three replicates or more, "median" ignores a bad one.
+    by
+        The column that replicates share. They must share their label too.
+
+    Returns
+    -------
+    xarray.Dataset
+        One spectrum for each value, with `replicates` to count those that went into it.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> cohort = make_cohort([1, 2], [[1, 2], [9, 8], [3, 6]], group=["a", "b", "a"])
     >>> average_replicates(cohort).intensity.values

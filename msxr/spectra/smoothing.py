@@ -47,11 +47,30 @@ def smooth(
 ) -> xr.Dataset:
     """Smooth each spectrum over `half_window` points on each side.
 
-    Keep `half_window` below a peak's width at half height; "auto" measures that width at once, on
-    a few spectra. `order` is Savitzky and Golay's polynomial degree. The Gaussian's standard
-    deviation is a third of `half_window`. Friedman's supersmoother fits running lines over a share
-    `span` of the points, or with no span chooses one at each point by cross-validation.
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    method
+        "savitzky_golay" keeps the heights of peaks best. "moving_average" and "gaussian" take out
+        more noise; the Gaussian's standard deviation is a third of `half_window`. "supersmoother"
+        is Friedman's running lines.
+    half_window
+        Keep it below a peak's width at half height, in points. "auto" measures the width of the
+        peaks at once, on a few spectra.
+    order
+        The degree of Savitzky and Golay's polynomial. A higher one smooths less; 2 to 4 is usual.
+    span
+        For the supersmoother: the share of the points in each line. None chooses one at each point
+        by cross-validation.
 
+    Returns
+    -------
+    xarray.Dataset
+        The smoothed cohort.
+
+    Examples
+    --------
     >>> from msxr import make_cohort
     >>> spike = make_cohort([1, 2, 3, 4, 5], [[0, 0, 3, 0, 0]])
     >>> smooth(spike, method="moving_average", half_window=1).intensity.values.round(3)

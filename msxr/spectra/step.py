@@ -220,7 +220,20 @@ def spread_rows(count: int) -> np.ndarray:
 
 
 def with_intensity(cohort: xr.Dataset, intensity: da.Array) -> xr.Dataset:
-    """Replace the spectra, and drop what was derived from the old ones."""
+    """Replace the spectra, and drop what was derived from the old ones.
+
+    Parameters
+    ----------
+    cohort
+        The cohort that the step was given.
+    intensity
+        The new (sample, mz) values, as `map_spectra` gives them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort without its peaks, `baseline`, `noise` and `swt`.
+    """
     stale = [name for name in (*PEAK_VARIABLES, "baseline", "noise", "swt") if name in cohort]
     tell_dropped(stale)
     kept = cohort.drop_vars(stale).drop_dims(["peak", "band"], errors="ignore")

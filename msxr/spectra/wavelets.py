@@ -28,9 +28,25 @@ def swt(cohort: xr.Dataset, *, wavelet: str = "db4", levels: Levels = 6) -> xr.D
     """Add `swt`, the stationary wavelet coefficients (sample, band, mz), for an axis of any length.
 
     Bands are the details `d1` (finest) to `d6`, then the approximation `a6`. A coefficient lies at
-    the m/z that it describes, and spectra are mirrored at their ends. `wavelet` is the name of an
-    orthogonal wavelet in PyWavelets.
+    the m/z that it describes, and spectra are mirrored at their ends.
 
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    wavelet
+        An orthogonal wavelet of PyWavelets. Short ones, such as "db4" or "sym4", suit narrow peaks.
+    levels
+        The number of detail bands. Level j sees shapes about 2 ** j points wide, so go up to the
+        widest peaks.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with `swt` and its `band`.
+
+    Examples
+    --------
     >>> from msxr import simulate
     >>> swt(simulate(samples=2, points=1001), levels=3)["swt"]["band"].values.tolist()
     ['d1', 'd2', 'd3', 'a3']
@@ -51,7 +67,21 @@ def _swt(bank: FilterBank, block: np.ndarray) -> np.ndarray:
 
 @spectrum_step("the inverse stationary wavelet transform", profiles=False)
 def inverse_swt(cohort: xr.Dataset) -> xr.Dataset:
-    """Replace the spectra by those that `swt` describes, as after editing its coefficients."""
+    """Replace the spectra by those that `swt` describes, as after editing its coefficients.
+
+    A model cannot repeat an edit made by hand. To train on the result, make the edit a step with
+    `msxr.extend`.
+
+    Parameters
+    ----------
+    cohort
+        A cohort with every band that `swt` gave. To leave a band out, set it to 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cohort with new `intensity`, and without `swt`.
+    """
     if "swt" not in cohort:
         raise DataError("inverse_swt needs wavelet coefficients. Add the step swt before it.")
     made = [entry for entry in history(cohort) if entry["step"] == "swt"]
@@ -83,10 +113,29 @@ def denoise_wavelet(
 ) -> xr.Dataset:
     """Remove noise and baseline in the stationary wavelet domain (Montazery-Kordy et al. 2008).
 
-    The details are soft-thresholded at `threshold` times the universal `sigma sqrt(2 ln n)`, with
-    sigma from the finest band. The baseline is a robust local regression (Ruckstuhl et al. 2001)
-    of the approximation, over the share `baseline_span` of the axis: keep that several times
-    wider than any group of peaks, or give 0 to leave the baseline in. Results can dip below 0.
+    The details are soft-thresholded. The baseline is a robust local regression (Ruckstuhl et al.
+    2001) of the approximation.
+
+    Parameters
+    ----------
+    cohort
+        Profile spectra.
+    wavelet
+        An orthogonal wavelet of PyWavelets. Short ones, such as "db4" or "sym4", suit narrow peaks.
+    levels
+        The number of detail bands. Level j sees shapes about 2 ** j points wide, so go up to the
+        widest peaks.
+    threshold
+        A multiple of the universal threshold `sigma sqrt(2 ln n)`, with sigma from the finest band.
+        Go below 1 if faint peaks vanish.
+    baseline_span
+        The share of the axis in each local fit. Keep it several times wider than any group of
+        peaks. 0 leaves the baseline in.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cleaned cohort, which can dip below 0.
     """
     function = partial(_denoise_wavelet, filter_bank(wavelet, levels), threshold, baseline_span)
     return with_intensity(cohort, map_spectra(function, spectra(cohort)))
