@@ -4,25 +4,36 @@ A part is known once its module has been imported. In a script, define it before
 package, list the module under the entry point `msxr.plugins`, and every command will find it.
 """
 
-from msxr.classifiers.base import Classifier, Training
+from msxr.classifiers.base import Classifier
+from msxr.classifiers.training import Training
 from msxr.cohort.mapping import map_spectra
 from msxr.cohort.peaks import keep_peaks
 from msxr.features.base import CovariateStep, Extractor, Selector, covariate_table
 from msxr.features.registry import fitted_step
 from msxr.runtime.citations import Citation
 from msxr.spectra.step import spectrum_step, with_intensity
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Bars, Histogram, Lines, Shares
 
 __all__ = [
+    "Audit",
+    "AuditContext",
+    "Bars",
     "Citation",
     "Classifier",
     "CovariateStep",
     "Extractor",
+    "Finding",
+    "Histogram",
+    "Lines",
     "Selector",
+    "Shares",
     "Training",
     "covariate_table",
     "fitted_step",
     "keep_peaks",
     "map_spectra",
+    "register_audit",
     "spectrum_step",
     "with_intensity",
 ]

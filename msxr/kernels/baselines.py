@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msxr.errors import UsageError
 from msxr.kernels.filters import interpolate
 from msxr.kernels.jit import kernel
 
@@ -142,5 +143,11 @@ def penalised(block: np.ndarray, method: str, smoothness: float) -> np.ndarray:
     out = block.copy()
     for row, y in enumerate(block):
         if y.min() < y.max():
-            out[row] = fit(y.astype(np.float64), lam=smoothness)[0]
+            try:
+                out[row] = fit(y.astype(np.float64), lam=smoothness)[0]
+            except np.linalg.LinAlgError:
+                raise UsageError(
+                    f"The {method} baseline cannot be solved with smoothness = {smoothness:g}. "
+                    "Choose one from 1e4 to 1e12."
+                ) from None
     return out

@@ -126,10 +126,6 @@ def spectrum_step(
     return register
 
 
-def step(**traits: Any) -> Any:
-    return spectrum_step("baseline removal", **traits)
-
-
 def traits(name: str) -> Traits:
     """Raises KeyError for a step that neither msxr nor a plug-in has."""
     if name not in STEPS:
