@@ -15,7 +15,8 @@ import xarray as xr
 
 from msxr.cohort.columns import ROLES, column
 from msxr.cohort.history import history
-from msxr.cohort.variables import require_peaks, validate
+from msxr.cohort.settling import settled
+from msxr.cohort.variables import require_peaks
 from msxr.errors import DataError, UsageError, listing, suggestion
 from msxr.io.export.mzml import SIGNATURE, write_mzml
 from msxr.io.export.tables import encoding_for, inert, write_csv
@@ -65,7 +66,7 @@ def export(
         Replace a file that msxr exported.
     """
     ending = check_export(path, what=what, force=force)
-    data = cohort.to_dataset(name="covariates") if isinstance(cohort, xr.DataArray) else cohort
+    data = _exportable(cohort)
     what = _choose(data, ending, what)
     inputs = [data.encoding.get("source"), *_converted_from(data)]
     with staged(path, force=force, inputs=inputs, ours=_recogniser(ending)) as draft:
@@ -102,11 +103,20 @@ def check_export(path: Location, *, what: str | None, force: bool) -> str:
     return ending
 
 
-def _choose(data: xr.Dataset, ending: str, what: Any) -> Any:
-    if not (isinstance(data, xr.Dataset) and "covariates" in data):
-        validate(data)
-    elif data["covariates"].dims != ("sample", "feature"):
+def _exportable(cohort: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    data = cohort.to_dataset(name="covariates") if isinstance(cohort, xr.DataArray) else cohort
+    if not isinstance(data, xr.Dataset) or "covariates" not in data or _has_spectra(data):
+        return settled(data)
+    if data["covariates"].dims != ("sample", "feature"):
         raise UsageError("An array to export needs the dimensions (sample, feature).")
+    return data
+
+
+def _has_spectra(data: xr.Dataset) -> bool:
+    return "intensity" in data or "peak_mz" in data
+
+
+def _choose(data: xr.Dataset, ending: str, what: Any) -> Any:
     if ending == ".nc":
         return None
     needs = {"spectra": "intensity", "peaks": "peak_mz", "covariates": "covariates"}

@@ -6,7 +6,7 @@ commits it.
 
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from msxr.cohort import derived, seals
 from msxr.cohort.build import peak_list_axis
 from msxr.cohort.columns import ROLES, column, sample_columns
 from msxr.cohort.history import history, record
@@ -31,14 +32,16 @@ from msxr.io.ingest.annotation import (
 )
 from msxr.io.ingest.gathering import Request, gather
 from msxr.io.ingest.spool import Spool
-from msxr.io.store.chunks import METADATA, is_url
-from msxr.io.store.cohorts import UPDATES, open_store, read_layout
+from msxr.io.store.layout import read_layout
+from msxr.io.store.places import METADATA, is_url
+from msxr.io.store.reading import UPDATES, open_store
 from msxr.io.store.writing import Base, link_file, write_store
 from msxr.runtime.advice import option
 from msxr.runtime.blocks import lazy
 from msxr.runtime.outputs import Location, replacing, resume_folder
 
-_RAW_STEPS = ("convert", "simulate", *UPDATES)
+_RAW_STEPS = ("convert", "simulate", "concat", *UPDATES)
+_ZARR_FILES = (METADATA, ".zgroup", ".zattrs", ".zmetadata")
 
 
 def replace_sheet(store: Location, labelling: Labelling) -> xr.Dataset:
@@ -54,10 +57,32 @@ def replace_sheet(store: Location, labelling: Labelling) -> xr.Dataset:
         cohort, noted = annotate(bare, inherited(old, labelling, sample_columns(bare)))
         if lost := [role for role in ROLES if role in old and role not in cohort]:
             _warn(f"The sheet gives no {' and no '.join(lost)}, which the store had until now.")
+        cohort = _without(cohort, _outdated(old, cohort), "the sheet changed")
         _write(
             record(cohort.assign_attrs(history=old.attrs["history"]), "sheet", noted), old, draft
         )
     return open_store(store)
+
+
+def _outdated(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    """The derived variables that may have read a column which the new sheet changes."""
+    stale = derived.outdated(new)
+    if all(np.array_equal(column(old, role), column(new, role)) for role in ROLES):
+        return stale
+    if "density" in new and "members" not in new["density"].attrs:
+        stale.append("density")
+    if "covariates" in new:
+        # The steps after the extractor may read the batch.
+        steps = derived.makers(new["covariates"]) or []
+        if len(steps) != 1 or steps[0]["reads_labels"]:
+            stale.append("covariates")
+    return stale
+
+
+def _without(cohort: xr.Dataset, names: Iterable[str], reason: str) -> xr.Dataset:
+    if held := [name for name in names if name in cohort]:
+        _warn(f"Removed the store's {' and '.join(held)}, since {reason}. Compute that again.")
+    return derived.without(cohort, held)
 
 
 def append_files(store: Location, request: Request, labelling: Labelling, id_prefix: str) -> None:
@@ -72,12 +97,19 @@ def append_files(store: Location, request: Request, labelling: Labelling, id_pre
         new, noted = annotate(new, _like_store(old, inherited(old, labelling, sample_columns(new))))
         new = new.assign_coords(sample=id_prefix + column(new, "sample"))
         _check_fit(old, new, store)
+        old = _without(old, derived.DERIVED, "spectra were added")
+        new = _sealed_like(old, new)
         if facts["resampled"]:
             _warn(f"{facts['resampled']:,} new spectra were resampled to the store's m/z axis.")
         joined = _joined(old, new, set(noted.get("sheet_columns", ())))
         if labelling.no_value is not None:
             joined = joined.assign_attrs(no_value=new.attrs["no_value"])
         _write(record(joined, "append", facts | noted), old, draft)
+
+
+def _sealed_like(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+    new = seals.stamp(new) if seals.sealed_axis(old) else seals.unsealed(new)
+    return seals.with_broken(new, None) if seals.BROKEN in old else new
 
 
 def _like_store(old: xr.Dataset, labelling: Labelling) -> Labelling:
@@ -92,27 +124,35 @@ def _like_store(old: xr.Dataset, labelling: Labelling) -> Labelling:
 def _changing(store: Location) -> Iterator[tuple[xr.Dataset, Path]]:
     if is_url(store):
         raise UsageError(f"{store}: only a local store can be changed. Download it first.")
+    if Path(store).is_file():
+        raise UsageError(f"{store} is a file, and only a store's folder can be changed. Unzip it.")
     with replacing(store) as draft:
-        yield open_store(store), draft
+        old = open_store(store)
+        yield old.set_coords(sample_columns(old)), draft
 
 
 def _write(cohort: xr.Dataset, old: xr.Dataset, draft: Path) -> None:
     root = Path(old.encoding["source"])
-    base = Base(root, read_layout(str(root))[1], old.sizes["sample"])
+    base = Base(root, read_layout(str(root)).arrays, old.sizes["sample"])
     write_store(cohort, draft, description=f"Writing {root.name}", base=base)
+    own = {*_ZARR_FILES, *(array.name for array in base.arrays.values())}
+    own.update(entry.name for entry in draft.iterdir())
     for extra in root.iterdir():
-        if extra.name not in (METADATA, *base.arrays):
-            if extra.is_dir():
-                shutil.copytree(extra, draft / extra.name, copy_function=link_file)
-            else:
-                link_file(extra, draft / extra.name)
+        if extra.name in own:
+            continue
+        if extra.is_dir():
+            shutil.copytree(extra, draft / extra.name, copy_function=link_file)
+        else:
+            link_file(extra, draft / extra.name)
 
 
 def _check_fit(old: xr.Dataset, new: xr.Dataset, store: Location) -> None:
-    if set(old.data_vars) != set(new.data_vars):
+    bookkeeping = (*derived.DERIVED, *seals.SEALED, seals.BROKEN)
+    held, given = ([n for n in part.data_vars if n not in bookkeeping] for part in (old, new))
+    if set(held) != set(given):
         raise DataError(
-            f"{store} holds {listing(old.data_vars)}, and the files give "
-            f"{listing(new.data_vars)}. Convert them to a store of their own."
+            f"{store} holds {listing(held)}, and the files give {listing(given)}. "
+            "Convert them to a store of their own."
         )
     ids = column(new, "sample")
     if len(taken := ids[new.indexes["sample"].isin(old.indexes["sample"])]):
@@ -172,7 +212,11 @@ def _joined(old: xr.Dataset, new: xr.Dataset, from_sheet: set[str]) -> xr.Datase
     new = new.rename_vars({n: spelled.get(n.lower(), n) for n in sample_columns(new)})
     for name in dict.fromkeys([*sample_columns(old), *sample_columns(new)]):
         coords[name] = ("sample", _joined_column(old, new, name))
-    return xr.Dataset(data, coords, old.attrs)
+    joined = xr.Dataset(data, coords, old.attrs)
+    if "peak_seal" in joined:
+        # The seals stay, and note the axis, which has grown.
+        joined["peak_seal"].attrs = seals.stamp(joined)["peak_seal"].attrs
+    return joined
 
 
 def _joined_column(old: xr.Dataset, new: xr.Dataset, name: str) -> np.ndarray:

@@ -5,16 +5,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from msxr.cohort.variables import validate
-from msxr.io.store import layout
+from msxr.cohort.settling import settled
 from msxr.io.store.checking import check_store
 from msxr.io.store.places import GROUP_FILES, METADATA, is_url, is_zipped_store
-from msxr.io.store.reading import UPDATES, open_store
+from msxr.io.store.reading import open_store
 from msxr.io.store.schema import store_schema
 from msxr.io.store.writing import write_store
 from msxr.runtime.outputs import Location, staged, work_folder
 
-__all__ = ["UPDATES", "check_store", "is_store", "open_store", "save_cohort", "store_schema"]
+__all__ = ["check_store", "is_store", "open_store", "save_cohort", "store_schema"]
 
 
 def save_cohort(cohort: xr.Dataset, path: Location, *, force: bool = False) -> None:
@@ -31,7 +30,7 @@ def save_cohort(cohort: xr.Dataset, path: Location, *, force: bool = False) -> N
     force
         Replace a store that msxr wrote, unless the cohort is read from it.
     """
-    validate(cohort)
+    cohort = settled(cohort)
     with staged(path, force=force, inputs=[cohort.encoding.get("source")]) as draft:
         write_store(cohort, draft, description=f"Writing {Path(path).name}")
 
@@ -47,9 +46,3 @@ def is_store(source: object) -> bool:
         return path.suffix == ".zarr" or work_folder(path).exists()
     signs = (*GROUP_FILES, f"mz/{METADATA}")
     return is_zipped_store(path) or any((path / sign).exists() for sign in signs)
-
-
-def read_layout(root: str) -> tuple[dict, dict]:
-    """For `updating`, until that takes a `Layout`."""
-    found = layout.read_layout(root)
-    return found.attrs, found.arrays

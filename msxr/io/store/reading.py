@@ -10,7 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 from dask.layers import ArrayBlockIdDep
 
-from msxr.cohort.variables import VARIABLES, validate
+from msxr.cohort.variables import VARIABLES, describe, validate
 from msxr.errors import DataError, listing
 from msxr.io.store import places
 from msxr.io.store.chunks import Blocks
@@ -69,7 +69,7 @@ def _assemble(layout: Layout) -> xr.Dataset:
         attrs = {key: value for key, value in array.attrs.items() if key != "coordinates"}
         variable = xr.Variable(array.dims, held, attrs, fastpath=True)
         (coords if name in coordinates else data)[name] = _with_times(variable)
-    cohort = xr.Dataset(data, coords, layout.attrs)
+    cohort = describe(xr.Dataset(data, coords, layout.attrs))
     validate(cohort, shown(root))
     if "history" not in layout.group.attrs:
         logging.getLogger("msxr").info(f"{shown(root)} has no history, so it is taken as raw.")

@@ -1,9 +1,13 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import msxr
 from msxr import DataError, MsxrWarning, UsageError
+from msxr.cohort import derived, seals
 from msxr.cohort.history import record
 from msxr.runtime.outputs import replacing
 
@@ -136,3 +140,50 @@ def test_an_update_does_not_hide_a_missing_chunk(study, tmp_path, write_spectra)
     (study / "intensity" / "c.0.0").unlink()
     with pytest.raises(DataError, match="samples 00, 01"):
         msxr.convert(tmp_path / "next", study, append=True)
+
+
+@pytest.mark.parametrize("centroided", [False, True])
+def test_an_append_keeps_the_seals_and_drops_what_was_derived(tmp_path, write_spectra, centroided):
+    write_spectra(tmp_path / "first", numbered("case", 0, 3))
+    write_spectra(tmp_path / "next", numbered("case", 3, 5), MZ * 2 if centroided else MZ)
+    first = seals.stamp(msxr.open_cohort(tmp_path / "first", centroided=centroided))
+    first = first.assign(covariates=(("sample", "feature"), np.ones((3, 1))), feature=["a"])
+    msxr.save_cohort(first, tmp_path / "s.zarr")
+    with pytest.warns(MsxrWarning, match="Removed the store's covariates"):
+        both = msxr.convert(
+            tmp_path / "next", tmp_path / "s.zarr", append=True, centroided=centroided
+        )
+    assert not {"covariates", "feature"} & {path.name for path in (tmp_path / "s.zarr").iterdir()}
+    assert seals.broken(both).compute().tolist() == [False] * 5
+    assert seals.sealed_axis(both).points == both.sizes["mz"]
+
+
+@pytest.mark.parametrize("reads_labels", [False, True])
+def test_a_new_sheet_drops_what_read_the_old_labels(cohort, tmp_path, cli, reads_labels):
+    values = xr.DataArray(np.ones((25, 1)), {"feature": ["a"]}, ("sample", "feature"))
+    maker = {"step": "some", "parameters": {}, "reads_labels": reads_labels}
+    full = msxr.peak_density(cohort).assign(covariates=derived.made_by(values, [maker]))
+    msxr.save_cohort(full, tmp_path / "s.zarr")
+    (tmp_path / "sheet.csv").write_text("sample,label\ns5,x\ns6,y\n")
+    said = cli("sheet", tmp_path / "s.zarr", tmp_path / "sheet.csv").stderr
+    assert "Removed the store's density" in said
+    after = msxr.open_cohort(tmp_path / "s.zarr")
+    assert "density" not in after
+    assert ("covariates" in after) != reads_labels
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata is currently not part")
+@pytest.mark.parametrize("kind", ["version 1", "a copy by xarray"])
+def test_a_new_sheet_on_a_store_of_another_layout(tmp_path, cli, kind):
+    first, store = Path(__file__).parents[2] / "fixtures/store-v1", tmp_path / "s.zarr"
+    if kind == "version 1":
+        shutil.copytree(first, store)
+    else:
+        xr.open_zarr(first).to_zarr(store)
+    (tmp_path / "sheet.csv").write_text("sample,label,PRN\n000,x,1\n001,y,2\n")
+    for _ in range(2):
+        cli("sheet", store, tmp_path / "sheet.csv")
+    after = msxr.open_cohort(store)
+    assert after["PRN"].values[:2].tolist() == ["1", "2"]
+    np.testing.assert_array_equal(after["intensity"], msxr.open_cohort(first)["intensity"])
+    assert msxr.check_store(store)["ok"]

@@ -131,7 +131,7 @@ def test_rows_appended_by_xarray_under_stale_metadata(store):
 def test_spectra_with_gaps_neither_save_nor_pass_the_check(cohort, tmp_path):
     halves = [cohort.isel(sample=[5, 6]), cohort.isel(sample=[7], mz=slice(1, None))]
     joined = xr.concat(halves, "sample", join="outer")
-    with pytest.raises(DataError, match=r"NaN.*s7"):
+    with pytest.raises(DataError, match="NaN"):
         msxr.save_cohort(joined, tmp_path / "joined.zarr")
     assert not list(tmp_path.iterdir())
     joined.compute().to_zarr(tmp_path / "joined.zarr")
