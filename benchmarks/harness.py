@@ -33,6 +33,7 @@ class Bench:
     added: int
     repeats: int
     peer_python: str
+    draws: int = 20
 
     def cohort(self, name: str) -> Path:
         if self.reference is None:

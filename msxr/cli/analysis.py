@@ -1,36 +1,24 @@
 """Commands that train, compare and apply models."""
 
 import logging
-import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from msxr.cli import options as o
+from msxr.cli.bundles import bundled
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import open_input, pointing_to_convert
-from msxr.errors import UsageError
+from msxr.cli.inputs import Reading
+from msxr.cli.planning import Planning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from msxr.recipes.recipe import MzRange, Recipe
 
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
-Positive = Annotated[
-    str | None, Option(metavar="CLASS", help="The class that sensitivity refers to.")
-]
-Folds = Annotated[int | None, Option(metavar="N", min=2, help="Folds. Default: 5.")]
-Repeats = Annotated[
-    int | None,
-    Option(metavar="N", min=1, help="Draws of the folds. Default: 3; 1 above 2,000 spectra."),
-]
-Seed = Annotated[int | None, Option(metavar="N", min=0, help="Seed of the folds. Default: 0.")]
-Split = Annotated[
-    str | None, Option(metavar="COLUMN", help="Column of 'train' and 'test', in place of folds.")
-]
-Permutations = Annotated[
-    int | None, Option(metavar="N", min=0, help="Run on N shuffles of the labels, for a p value.")
-]
-DropOutliers = Annotated[
-    bool, Option("--drop-outliers", help="Leave out the spectra that quality control marks.")
-]
 
 
 def demo(
@@ -52,30 +40,22 @@ def demo(
             print(f"The results are in {folder / 'results'}; open report.html there.")
 
 
+@bundled
 def run(
     source: o.Input,
     output: Folder,
+    reading: Reading,
+    planning: Planning,
     recipe: o.Recipe = "auto",
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
     mz_range: o.MzRange = None,
     settings: o.Settings = None,
-    positive: Positive = None,
-    folds: Folds = None,
-    repeats: Repeats = None,
-    seed: Seed = None,
-    split: Split = None,
-    permutations: Permutations = None,
-    drop_outliers: DropOutliers = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Find markers, measure accuracy on held-out spectra, and save a model.
+    """Find markers, measure accuracy on held-out subjects, and save a model.
 
     Example: msxr run cohort.zarr -o results --group patient --mz-range 2000:20000
     """
@@ -83,36 +63,25 @@ def run(
         import msxr
 
         limits = o.parse_mz_range(mz_range)
-        changes = _changes(settings, folds, split, permutations, drop_outliers)
-        loaded = msxr.load_recipe(recipe, settings=changes, mz_range=limits)
-        scratch = _claim(output, force, [source, sheet, recipe])
-        result = msxr.run(
-            open_input(source, sheet, label, group, batch, limits), loaded,
-            positive=positive, folds=folds, repeats=repeats, seed=seed, scratch=scratch,
-        )  # fmt: skip
+        (loaded,) = planning.recipes([recipe], reading, settings, limits)
+        scratch = _claim(output, force, loaded, [source, reading.sheet, recipe])
+        cohort, test = _open(source, reading, loaded, limits)
+        result = msxr.run(cohort, loaded, test=test, scratch=scratch)
         result.save(output, force=force)
         _report(result, output, json, quiet)
 
 
+@bundled
 def compare(
     source: o.Input,
     output: Folder,
     recipe: Annotated[
         list[str], Option(metavar="NAME|FILE", help="Two or more; the first is the baseline.")
     ],
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
+    reading: Reading,
+    planning: Planning,
     mz_range: o.MzRange = None,
     settings: o.Settings = None,
-    positive: Positive = None,
-    folds: Folds = None,
-    repeats: Repeats = None,
-    seed: Seed = None,
-    split: Split = None,
-    permutations: Permutations = None,
-    drop_outliers: DropOutliers = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     force: o.Force = False,
@@ -127,25 +96,22 @@ def compare(
         import msxr
 
         limits = o.parse_mz_range(mz_range)
-        changes = _changes(settings, folds, split, permutations, drop_outliers)
-        loaded = [msxr.load_recipe(name, settings=changes, mz_range=limits) for name in recipe]
-        scratch = _claim(output, force, [source, sheet, *recipe])
-        comparison = msxr.compare(
-            open_input(source, sheet, label, group, batch, limits), loaded,
-            positive=positive, folds=folds, repeats=repeats, seed=seed, scratch=scratch,
-        )  # fmt: skip
+        loaded = planning.recipes(recipe, reading, settings, limits)
+        scratch = _claim(output, force, loaded[0], [source, reading.sheet, *recipe])
+        cohort, test = _open(source, reading, loaded[0], limits)
+        comparison = msxr.compare(cohort, loaded, test=test, scratch=scratch)
         comparison.save(output, force=force)
         _report(comparison, output, json, quiet)
 
 
+@bundled
 def predict(
-    model: Annotated[Path, Argument(metavar="MODEL", help="model.zarr, or its results folder.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="model.zarr or its results folder, by path or URL.")
+    ],
     source: o.Input,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The CSV to write.")],
-    sheet: o.Sheet = None,
-    label: o.Label = None,
-    group: o.Group = None,
-    batch: o.Batch = None,
+    reading: Reading,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     force: o.Force = False,
@@ -154,27 +120,16 @@ def predict(
 ) -> None:
     """Classify new spectra with a saved model, and score them if they have labels.
 
+    With groups, a second table has one call a subject: subjects.csv beside predictions.csv, or
+    NAME-subjects.csv beside NAME.csv.
+
     Example: msxr predict results/model.zarr new_plate -o predictions.csv
     """
     with running(quiet=quiet, workers=workers, scheduler=scheduler):
-        import msxr
-        from msxr.io.export.tables import write_csv
-        from msxr.report.text import describe_predictions
-        from msxr.runtime.outputs import marked, staged
+        from msxr.report.predictions import describe_predictions
+        from msxr.study.prediction_files import predict_to_files
 
-        if output.suffix.lower() != ".csv":
-            raise UsageError(f"{output}: predictions are written as CSV. End the name in .csv.")
-        ours = marked(b"sample,predicted,score,probability_")
-        inputs: list[Path | str | None] = [model, source, sheet]
-        with staged(output, force=force, inputs=inputs, ours=ours) as aside, pointing_to_convert():
-            frame = msxr.predict(model, source, sheet=sheet, label=label, group=group, batch=batch)
-            write_csv(frame, aside)
-        found = {
-            "output": str(output),
-            "predicted": frame["predicted"].value_counts().to_dict(),
-            "flagged": int((frame["flags"] != "").sum()),
-            "metrics": frame.attrs.get("metrics") or None,
-        }
+        found = predict_to_files(model, source, output, reading.keywords(), force=force)
         if json:
             print_json(found)
         elif not quiet:
@@ -200,31 +155,30 @@ def recipes(
         print_json(described) if json else print("\n".join(lines))
 
 
-def _changes(
-    settings: list[str] | None,
-    folds: int | None,
-    split: str | None,
-    permutations: int | None,
-    drop_outliers: bool,
-) -> dict[str, Any]:
-    from msxr.recipes.overrides import parse_settings
+def _open(
+    source: str, reading: Reading, recipe: "Recipe", limits: "MzRange | None"
+) -> "tuple[xr.Dataset, xr.Dataset | None]":
+    """The cohort and any test cohort, read alike and with the recipe's roles."""
+    from msxr.io.ingest.opening import open_cohort
+    from msxr.study.running import axis_for_test
 
-    if split is not None and folds is not None:
-        raise UsageError("--split fixes the test set, so there are no folds. Drop --folds.")
-    options = {"split": split, "permutations": permutations, "drop_outliers": drop_outliers or None}
-    given = {f"validation.{key}": value for key, value in options.items() if value is not None}
-    return parse_settings(settings) | given
+    choice, plan = recipe.study, recipe.validation
+    labels = [choice.label] if isinstance(choice.label, str) else choice.label
+    reading = replace(reading, label=labels, group=choice.group, batch=choice.batch)
+    cohort = reading.open(source, limits)
+    if plan.test is None:
+        return cohort, None
+    of_test = replace(reading, sheet=plan.test_sheet, key=None, worksheet=None)
+    return cohort, open_cohort(plan.test, **of_test.keywords(), mz=axis_for_test(plan.test, cohort))
 
 
-def _claim(output: Path, force: bool, inputs: list[str | None]) -> Path:
+def _claim(output: Path, force: bool, recipe: "Recipe", inputs: list[str | None]) -> Path:
     """Fail before the work if the output is taken; give a folder beside it for scratch."""
     from msxr.runtime.outputs import check_output
 
+    inputs = [*inputs, recipe.validation.test, recipe.validation.test_sheet]
     check_output(output, force=force, inputs=[i for i in inputs if i and Path(i).exists()])
-    nearest = next(folder for folder in output.resolve().parents if folder.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise UsageError(f"{output} cannot be written in {nearest}. Choose another output.")
-    return nearest
+    return next(folder for folder in output.resolve().parents if folder.exists())
 
 
 def _report(result: Any, output: Path, json: bool, quiet: bool) -> None:

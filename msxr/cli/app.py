@@ -6,6 +6,7 @@ import typer
 
 from msxr import __version__
 from msxr.cli import analysis, cohorts, plotting, stores
+from msxr.cli.panels import PanelledCommand
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -49,4 +50,4 @@ for command in (
     plotting.plot,
     analysis.recipes,
 ):
-    app.command()(command)
+    app.command(cls=PanelledCommand)(command)

@@ -1,6 +1,9 @@
 """A trained model, and its store: arrays and JSON, never a pickle."""
 
+import json
+import re
 from dataclasses import dataclass
+from os import fspath
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,10 +11,12 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from msxr import __version__
-from msxr.errors import DataError, UsageError
-from msxr.io.store.models import load_arrays, save_arrays
+from msxr.errors import DataError, UsageError, listing
+from msxr.io.store.models import find_model, load_arrays, save_arrays
+from msxr.io.store.places import fetch_if_there, is_url, shown, within
 from msxr.model.calls import CallLimits, CallRates
 from msxr.model.novelty import Novelty
+from msxr.model.operating_point import OperatingPoint
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import Preprocessing
 from msxr.model.ranges import CovariateRange
@@ -20,7 +25,9 @@ from msxr.recipes.catalogue import catalogue, plugin_of
 from msxr.recipes.recipe import LISTS, TABLES, Recipe, Step, load_recipe
 from msxr.runtime.outputs import staged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 ties the arrays to their metadata, and may hold an operating point."""
+OUTCOMES_FILE = "outcomes.json"
 
 
 class SavedCallLimits(BaseModel):
@@ -37,7 +44,7 @@ class ModelAttributes(BaseModel):
     """
 
     format: Literal["msxr-model"] = "msxr-model"
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     msxr_version: str
     recipe: dict[str, Any]
     earlier_steps: list[dict[str, Any]]
@@ -50,7 +57,9 @@ class ModelAttributes(BaseModel):
     mz_range: tuple[float, float]
     lowest_similarity: float
     covariate_limit: float | None = None
+    operating_point: OperatingPoint | None = None
     calls: SavedCallLimits | None = None
+    edited: bool = False
     plugins: dict[str, str] = {}
 
 
@@ -99,6 +108,15 @@ class Model:
         return f"<msxr model '{self.recipe.name}': {classes}; m/z {low:.0f} to {high:.0f}>"
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
+        """Write the model as a Zarr group of arrays and JSON.
+
+        Parameters
+        ----------
+        path
+            The folder to make, such as `model.zarr`.
+        force
+            Replace a model that msxr wrote there before.
+        """
         with staged(path, force=force) as aside:
             self.write(aside)
 
@@ -131,7 +149,9 @@ class Model:
             mz_range=self.mz_range,
             lowest_similarity=self.novelty.lowest_similarity,
             covariate_limit=usual and usual.limit,
+            operating_point=self.pipeline.operating_point,
             calls=limits,
+            edited=self.preprocessing.edited,
             plugins=self._plugins(),
             **fitted,
         )
@@ -153,21 +173,56 @@ class Model:
         return {name: package for name, package in packages.items() if package}
 
 
+def load_models(source: str | Path) -> dict[str, Model]:
+    """Each outcome's model in a folder of several outcomes; or else the one model, under ''."""
+    folders = _outcome_folders(source)
+    if not folders:
+        return {"": load_model(source)}
+    return {name: load_model(within(fspath(source), folder)) for name, folder in folders.items()}
+
+
+def _outcome_folders(source: str | Path) -> dict[str, str]:
+    root = fspath(source)
+    listed = fetch_if_there(root, OUTCOMES_FILE) if is_url(root) or Path(root).is_dir() else None
+    if listed is None:
+        return {}
+    try:
+        rows = json.loads(listed)["outcomes"]
+        folders = {row["outcome"]: row["folder"] for row in rows if row["folder"]}
+        sound = all(re.fullmatch(r"[\w-]+", folder) for folder in folders.values())
+    except (ValueError, KeyError, TypeError):
+        sound = False
+    if not sound:
+        raise DataError(f"{shown(root)}: {OUTCOMES_FILE} is damaged. Give one outcome's folder.")
+    return folders
+
+
 def load_model(path: str | Path) -> Model:
-    """Open `model.zarr`, or the results folder that holds it."""
-    path = Path(path)
-    if (path / "model.zarr").is_dir():
-        path /= "model.zarr"
-    remedy = "Give the model.zarr that `msxr run` wrote."
-    if not path.is_dir():
-        raise DataError(f"There is no model at {path}. {remedy}")
-    stored, arrays = load_arrays(path)
+    """Open a saved model. That runs no code from it, and imports nothing that it names.
+
+    Parameters
+    ----------
+    path
+        The path or URL of `model.zarr`, or of the results folder that holds it.
+
+    Returns
+    -------
+    Model
+    """
+    if not is_url(path) and (folders := _outcome_folders(path)):
+        raise UsageError(
+            f"{path} holds a model for each of several outcomes. Add one's folder to the path: "
+            f"{listing(folders.values())}. `predict` takes them all at once."
+        )
+    root = find_model(path)
+    stored, arrays = load_arrays(root)
+    path = shown(root)
     if stored.get("format") != "msxr-model":
-        raise DataError(f"{path} is not a model. {remedy}")
-    if stored.get("format_version") != FORMAT_VERSION:
+        raise DataError(f"{path} is not a model. Give the model.zarr that `msxr run` wrote.")
+    if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise DataError(
             f"{path} is a model of format version {stored.get('format_version')}, and this msxr "
-            f"reads version {FORMAT_VERSION}. Upgrade msxr."
+            f"reads up to version {FORMAT_VERSION}. Upgrade msxr."
         )
     try:
         saved = ModelAttributes.model_validate(stored)
@@ -176,11 +231,13 @@ def load_model(path: str | Path) -> Model:
         if saved.covariate_limit is not None:
             centre, spread = arrays["covariate_centre"], arrays["covariate_spread"]
             usual = CovariateRange(centre, spread, saved.covariate_limit)
-        fitted = (saved.features, saved.covariates, saved.classifier)
+        features, covariates, classifier = decode(
+            [saved.features, saved.covariates, saved.classifier], arrays
+        )
         return Model(
             load_recipe(saved.recipe),
-            Preprocessing(_steps(saved.earlier_steps), _steps(saved.spectrum_steps)),
-            Pipeline(*(decode(state, arrays) for state in fitted)),
+            Preprocessing(_steps(saved.earlier_steps), _steps(saved.spectrum_steps), saved.edited),
+            Pipeline(features, covariates, classifier, operating_point=saved.operating_point),
             arrays["mz"],
             saved.mz_range,
             saved.profiles,

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
-from msxr.classifiers.base import Classifier, Refit
+from msxr.classifiers.base import Classifier
+from msxr.classifiers.training import Refit
 from msxr.features.base import CovariateStep, Extractor, FittedStep
 from msxr.model import foreign
 from msxr.model.streaming import read_covariates
+
+if TYPE_CHECKING:
+    from msxr.model.operating_point import OperatingPoint
 
 _ROWS_AT_ONCE = 4096
 
@@ -44,6 +48,7 @@ class Pipeline:
     covariates: list[CovariateStep]
     classifier: Any
     scratch: str | Path | None = None
+    operating_point: "OperatingPoint | None" = None
 
     @property
     def steps(self) -> list[FittedStep]:
@@ -98,7 +103,10 @@ class Pipeline:
             classifier = clone(self.classifier).fit(training, labels, refit=refit)
         else:
             classifier = foreign.for_class_scores(self.classifier).fit(training.values, labels)
-        return replace(self, classifier=classifier)
+        point = self.operating_point
+        if point is not None:
+            point = point.fitted(self, cohort, rows, training, labels)
+        return replace(self, classifier=classifier, operating_point=point)
 
     def _refit(self, cohort: xr.Dataset, rows: np.ndarray, labels: np.ndarray) -> Refit | None:
         """How the classifier's own cross-validation redoes the steps that read labels."""
@@ -127,7 +135,8 @@ class Pipeline:
         return table
 
     def predict(self, table: xr.DataArray) -> Predictions:
-        return predict(self.classifier, table)
+        said = predict(self.classifier, table)
+        return self.operating_point.apply(said) if self.operating_point else said
 
     def importances(self, table: xr.DataArray) -> np.ndarray:
         """How much the classifier leans on each covariate of the table that it learned from."""
@@ -140,6 +149,8 @@ def predict(classifier: Any, table: xr.DataArray) -> Predictions:
 
 
 def _predict(classifier: Any, table: xr.DataArray) -> Predictions:
-    x = table if isinstance(classifier, Classifier) else table.values
+    if isinstance(classifier, Classifier):
+        return Predictions(*classifier._assess(table))
+    x = table.values
     codes = np.searchsorted(classifier.classes_, np.asarray(classifier.predict(x)))
     return Predictions(codes, *foreign.scores_and_probabilities(classifier, x, codes))

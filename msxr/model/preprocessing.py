@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.history import history
+from msxr.cohort.history import history, was_edited
+from msxr.cohort.settling import settled
 from msxr.cohort.variables import validate
-from msxr.errors import MsxrWarning, UsageError, listing
+from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.store.cohorts import open_store, save_cohort
 from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, Step, load_recipe
@@ -31,10 +32,14 @@ _log = logging.getLogger("msxr")
 
 @dataclass(frozen=True)
 class Preprocessing:
-    """The steps that a cohort had been through, and those still to do, with nothing left open."""
+    """The steps that a cohort had been through, and those still to do, with nothing left open.
+
+    `edited` says that the cohort had also been changed in some way that no step records.
+    """
 
     earlier: list[Step]
     steps: list[Step]
+    edited: bool = False
 
 
 def process(
@@ -67,6 +72,7 @@ def process(
         The lazy cohort, with its peaks if the recipe detects them.
     """
     steps = load_spectrum_recipe(recipe, settings, mz_range).spectra
+    cohort = settled(cohort)
     return apply_steps(cohort, plan(cohort, steps).steps)
 
 
@@ -86,6 +92,12 @@ def apply_steps(cohort: xr.Dataset, steps: Iterable[Step]) -> xr.Dataset:
 
 
 def steps_done(cohort: xr.Dataset) -> list[Step]:
+    for entry in history(cohort):
+        if "plugin" in entry and entry["step"] not in STEPS:
+            raise DataError(
+                f"The spectra have been through {entry['step']} from {entry['plugin']}, which is "
+                "missing here, so a model could not repeat it. Install or import that plug-in."
+            )
     return [Step(e["step"], e["parameters"]) for e in history(cohort) if e["step"] in STEPS]
 
 
@@ -125,7 +137,7 @@ def plan(cohort: xr.Dataset, steps: list[Step], rows: np.ndarray | None = None) 
         resolved.append(Step(step.name, resolve(step.name, pilot, step.parameters)))
         with _silence():
             pilot = apply_steps(pilot, resolved[-1:])
-    return Preprocessing(earlier, resolved)
+    return Preprocessing(earlier, resolved, was_edited(cohort))
 
 
 def some_rows(rows: np.ndarray, most: int = _PILOT_SPECTRA) -> np.ndarray:

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.variables import PEAK_VARIABLES, validate
+from msxr.cohort.history import was_edited
+from msxr.cohort.seals import stamp
+from msxr.cohort.settling import reconcile
+from msxr.cohort.variables import PEAK_VARIABLES
 from msxr.errors import DataError, listing
 from msxr.model.model import Model
 from msxr.model.preprocessing import apply_steps, are_raw, steps_done
@@ -18,7 +21,13 @@ from msxr.spectra.step import can_replay
 
 def preprocess_like_training(model: Model, cohort: xr.Dataset) -> xr.Dataset:
     """Lazily do whichever of the training cohort's steps these spectra still lack."""
-    validate(cohort)
+    cohort = reconcile(cohort)
+    if model.preprocessing.edited and not was_edited(cohort):
+        raise DataError(
+            "The training spectra were edited between steps, and the model cannot repeat that. "
+            "Give it spectra that went through the same steps and the same edit; or make the edit "
+            "a step with msxr.extend, and train again."
+        )
     if model.profiles != ("intensity" in cohort):
         kind = "profile spectra" if model.profiles else "peak lists"
         raise DataError(f"The model learned from {kind}, and these are not. Give it {kind}.")
@@ -45,9 +54,9 @@ def _on_axis(cohort: xr.Dataset, mz: np.ndarray) -> xr.Dataset:
     if np.array_equal(cohort["mz"].values, mz):
         return cohort
     if "intensity" not in cohort:
-        return cohort.assign_coords(mz=mz)
+        return stamp(cohort.assign_coords(mz=mz))
     peaks = {name: cohort[name].variable for name in PEAK_VARIABLES if name in cohort}
-    return resample(cohort.drop_vars(peaks), mz=mz.tolist()).assign(peaks)
+    return stamp(resample(cohort.drop_vars(peaks), mz=mz.tolist()).assign(peaks))
 
 
 def slabs(model: Model, cohort: xr.Dataset) -> Iterator[xr.Dataset]:

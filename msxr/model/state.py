@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msxr.features.base import FittedStep
-from msxr.features.registry import step_name
+from msxr.features.base import FittedStep, step_name
 from msxr.recipes.catalogue import catalogue
 from msxr.runtime.plain import plain
 

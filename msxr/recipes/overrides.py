@@ -9,7 +9,7 @@ from msxr.errors import UsageError, suggestion
 
 _SECTIONS = ("study", "spectra", "features", "covariates", "classifier", "validation")
 # They name a class or column, which may look like a number or a date.
-_TEXT_KEYS = ("positive", "split", "by", "label", "group", "batch")
+_TEXT_KEYS = ("positive", "split", "by", "label", "group", "batch", "test", "test_sheet")
 
 
 def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -146,7 +147,13 @@ def load_recipe(
 def with_validation(recipe: Recipe, **changes: Any) -> Recipe:
     """Apply the options that were given, which are those that are not None."""
     values = {**asdict(recipe.validation), **_given(changes)}
-    return replace(recipe, validation=Validation(**check_parameters(Validation, values, "Option")))
+    return replace(recipe, validation=_validation(values, "Option"))
+
+
+def _validation(values: Mapping[str, Any], place: str) -> Validation:
+    """Paths and dates become text. TOML reads a date without quotes as a date."""
+    values = {k: str(v) if isinstance(v, Path | date) else v for k, v in values.items()}
+    return Validation(**check_parameters(Validation, values, place))
 
 
 def with_choice(recipe: Recipe, **changes: Any) -> Recipe:
@@ -176,13 +183,13 @@ def _parse(document: Mapping[str, Any], where: str, name: str) -> Recipe:
         entry = document.get(section)
         steps[section] = None if entry is None else _step(entry, section, f"{where}, [{section}]")
     place = f"{where}, [validation]"
-    values = check_parameters(Validation, _table(document.get("validation", {}), place), place)
+    validation = _validation(_table(document.get("validation", {}), place), place)
     place = f"{where}, [study]"
     return Recipe(
         study=checked_choice(_table(document.get("study", {}), place), place),
         name=str(document.get("name", name)),
         description=str(document.get("description", "")),
-        validation=Validation(**values),
+        validation=validation,
         **steps,
     )
 

@@ -32,15 +32,6 @@ def describe_metrics(metrics: Mapping[str, Mapping[str, Any]]) -> str:
     return columns([(metric_name(key), with_limits(**value)) for key, value in metrics.items()])
 
 
-def describe_predictions(found: Mapping[str, Any]) -> str:
-    counts = listing(f"{name} {count:,}" for name, count in found["predicted"].items())
-    text = f"Predicted: {counts}. Flagged: {found['flagged']:,}. Written to {found['output']}."
-    if found["metrics"]:
-        text += "\n\nAgainst their labels, with 95% intervals (a fair test only if the model "
-        text += f"never saw these subjects):\n{describe_metrics(found['metrics'])}"
-    return text
-
-
 def describe_cohort(info: Mapping[str, Any]) -> str:
     def counts(table: Mapping[str, Any]) -> str:
         return listing(f"{name} ({count})" for name, count in table.items()) or "none"

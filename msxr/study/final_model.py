@@ -19,8 +19,8 @@ def final_model(
     study: Study,
     final: Pipeline,
     training: xr.Dataset,
-    table: xr.DataArray | None = None,
-    held_out: HeldOut | None = None,
+    table: xr.DataArray,
+    held_out: HeldOut,
 ) -> Model:
     """`table` holds the covariates of the `training` spectra."""
     design = study.design
@@ -37,6 +37,6 @@ def final_model(
         Novelty.fit(
             training["fingerprint"].isel(sample=rows).values, design.codes[design.final][rows]
         ),
-        None if table is None else CovariateRange.fit(table.values[rows]),
-        held_out and set_call_limits(study, held_out),
+        CovariateRange.fit(table.values[rows]),
+        set_call_limits(study, held_out),
     )

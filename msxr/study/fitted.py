@@ -1,5 +1,6 @@
 """A recipe's fitted steps as estimators, and whether they can cope with a cohort."""
 
+import logging
 from dataclasses import replace
 from math import isfinite
 from typing import Any
@@ -9,8 +10,9 @@ import xarray as xr
 from sklearn.base import clone
 
 from msxr.errors import DataError, UsageError
-from msxr.features.base import CovariateStep, Extractor, require_memory
-from msxr.features.registry import step_name
+from msxr.features.base import CovariateStep, Extractor, require_memory, step_name
+from msxr.features.stored import StoredCovariates
+from msxr.model.operating_point import operating_point_of
 from msxr.model.pipeline import Pipeline
 from msxr.recipes.catalogue import catalogue
 from msxr.recipes.recipe import Recipe, Step
@@ -35,6 +37,20 @@ def _build(recipe: Recipe, section: str, step: Step | None) -> Any:
 def build_steps(recipe: Recipe) -> tuple[Extractor, list[CovariateStep]]:
     steps = [_build(recipe, "covariates", step) for step in recipe.covariates]
     return _build(recipe, "features", recipe.features), steps
+
+
+def with_stored_covariates(recipe: Recipe, cohort: xr.Dataset) -> Recipe:
+    """A cohort's own covariates take the place of the steps that would make them."""
+    if "covariates" not in cohort:
+        return recipe
+    logging.getLogger("msxr").info(
+        "The cohort holds covariates, so they replace the spectrum and features steps of recipe "
+        "%s. To use those steps, drop the variable 'covariates'.",
+        recipe.name,
+    )
+    description = f"The cohort's stored covariates, classified as in '{recipe.name}'"
+    stored = Step(step_name(StoredCovariates), {})
+    return replace(recipe, spectra=[], features=stored, description=description)
 
 
 def with_stand_in(recipe: Recipe, stand_in: Any) -> Recipe:
@@ -75,7 +91,8 @@ def build_pipeline(recipe: Recipe, design: Design, stand_in: Any = None) -> Pipe
         classifier = clone(stand_in)
     if design.positive is not None and getattr(classifier, "positive", "") is None:
         classifier.positive = design.classes[design.positive]
-    return Pipeline(features, steps, classifier)
+    point = operating_point_of(recipe.validation, design.positive)
+    return Pipeline(features, steps, classifier, operating_point=point)
 
 
 def check_feasible(pipeline: Pipeline, cohort: xr.Dataset, design: Design) -> None:

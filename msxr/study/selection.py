@@ -13,6 +13,7 @@ from msxr.cohort.columns import column, group_codes, named_column
 from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
 from msxr.recipes.choice import Choice
 from msxr.runtime.advice import option
+from msxr.validation.classes import quoted
 
 _log = logging.getLogger("msxr")
 
@@ -91,6 +92,17 @@ def map_classes(
         stages.append(Stage.of(f"'{old}' {change} ({count})", cohort, labelled))
         _log.info("Class %s.", stages[-1].step)
     return with_labels(cohort, mapped(labels, mapping)) if renamed else cohort, stages
+
+
+def drop_classes(cohort: xr.Dataset, small: list[str]) -> tuple[xr.Dataset, list[Stage]]:
+    """Blank the labels of classes that have too few subjects."""
+    if not small:
+        return cohort, []
+    labels = column(cohort, "label")
+    labels = np.where(pd.Index(labels).isin(small), "", labels)
+    stage = Stage.of(f"too few subjects: {quoted(small)} left out", cohort, labels != "")
+    _log.info("Left out for too few subjects: %s.", quoted(small))
+    return with_labels(cohort, labels), [stage]
 
 
 def with_labels(cohort: xr.Dataset, labels: np.ndarray) -> xr.Dataset:

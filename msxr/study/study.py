@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from msxr.cohort.columns import column, sample_columns, settle_roles
+from msxr.cohort.derived import makers
 from msxr.cohort.variables import validate
 from msxr.errors import UsageError
 from msxr.model.pipeline import Pipeline
@@ -26,9 +27,10 @@ from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import Recipe
 from msxr.spectra import assess_quality, measure_quality
 from msxr.spectra.step import traits
-from msxr.study.fitted import build_pipeline, check_feasible, with_stand_in
-from msxr.study.selection import Stage, keep_where, map_classes, warn_of_idle_mappings
+from msxr.study.fitted import build_pipeline, check_feasible, with_stand_in, with_stored_covariates
+from msxr.study.selection import Stage, drop_classes, keep_where, map_classes, warn_of_idle_mappings
 from msxr.validation.audits.copies import find_originals
+from msxr.validation.classes import small_classes
 from msxr.validation.design import Design, draft_design, linked, make_design
 
 
@@ -66,6 +68,22 @@ class Draft:
     pipeline: Pipeline
     pending: xr.Dataset
 
+    @property
+    def cautions(self) -> dict[str, str]:
+        """By code: what the cohort's past leaves in doubt."""
+        found = {}
+        if self.preprocessing.edited:
+            found["edited-spectra"] = (
+                "The spectra were changed outside msxr's steps. If that used the labels, the "
+                "accuracy is too high. The model cannot repeat it, and refuses raw spectra."
+            )
+        if "covariates" in self.raw and makers(self.raw["covariates"]) is None:
+            found["unknown-covariates"] = (
+                "Nothing records how the stored covariates were made. If they were chosen or "
+                "scaled by the labels, the accuracy is too high."
+            )
+        return found
+
 
 @dataclass(frozen=True)
 class Study(Draft):
@@ -82,19 +100,19 @@ def choose_spectra(cohort: xr.Dataset, recipe: Recipe) -> Chosen:
     """Apply a recipe's [study], which here names one label at most."""
     choice = recipe.study
     assert not isinstance(choice.label, list)
+    recipe = with_stored_covariates(recipe, cohort)
     cohort = settle_roles(cohort, label=choice.label, group=choice.group, batch=choice.batch)
     everything = Stage.of("all spectra", cohort)
     cohort, conditions = keep_where(cohort, choice.where)
     cohort, classes = map_classes(cohort, choice.map)
+    cohort, large = drop_classes(cohort, small_classes(cohort, recipe.validation))
     labelled = np.flatnonzero(column(cohort, "label") != "")
     design = draft_design(cohort.coords.to_dataset().isel(sample=labelled), recipe.validation)
-    return Chosen(recipe, cohort, [everything, *conditions, *classes], labelled, design)
+    return Chosen(recipe, cohort, [everything, *conditions, *classes, *large], labelled, design)
 
 
 def draft_study(cohort: xr.Dataset, recipe: Recipe, stand_in: Any = None) -> Draft:
     validate(cohort)
-    if isinstance(recipe.study.label, list):
-        raise UsageError("Recipes are compared on one outcome at a time. Give one label.")
     warn_of_idle_mappings(cohort, recipe.study)
     return draft_of(choose_spectra(cohort, recipe), None, stand_in)
 

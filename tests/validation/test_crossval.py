@@ -21,7 +21,7 @@ def quick(name):
     recipe = msxr.load_recipe(name, settings={"validation.folds": 3, "validation.repeats": 1})
     if recipe.classifier.name == "adaboost":
         return msxr.load_recipe(recipe, settings={"classifier.repeats": 2})
-    if recipe.classifier.name == "blend":
+    if recipe.classifier.name == "stack":
         return msxr.load_recipe(recipe, settings={"classifier.trees": 15})
     return recipe
 
