@@ -12,7 +12,7 @@ from benchmarks.harness import Bench, Row, UnavailableError
 
 TOPICS = (
     "steps", "workers", "alignment", "convert", "boosting", "linkage", "startup", "papers", "scale",
-    "accuracy", "coverage",
+    "covariates", "accuracy", "coverage", "errors",
 )  # fmt: skip
 
 
@@ -26,6 +26,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--samples", type=int, default=100_000, help="spectra in 'scale'")
     parser.add_argument("--added", type=int, default=4000, help="spectra in 'steps' and 'workers'")
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the fastest of")
+    parser.add_argument("--draws", type=int, default=20, help="null cohorts a cell of 'errors'")
     parser.add_argument("--scratch", help="folder for stores; 'scale' needs 15 GB")
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with MaldiAMRKit")
     options = parser.parse_args(arguments)
@@ -40,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
         with tempfile.TemporaryDirectory(prefix="msxr-bench-", dir=options.scratch) as folder:
             bench = Bench(
                 Path(folder), Path(reference) if reference else None,
-                options.samples, options.added, options.repeats, options.peer_python,
+                options.samples, options.added, options.repeats, options.peer_python, options.draws,
             )  # fmt: skip
             try:
                 for row in import_module(f"benchmarks.{name}").run(bench):

@@ -148,7 +148,7 @@ class Model:
             profiles=self.profiles,
             mz_range=self.mz_range,
             lowest_similarity=self.novelty.lowest_similarity,
-            covariate_limit=usual and usual.limit,
+            covariate_limit=usual.limit if usual else None,
             operating_point=self.pipeline.operating_point,
             calls=limits,
             edited=self.preprocessing.edited,
@@ -244,7 +244,7 @@ def load_model(path: str | Path) -> Model:
             saved.positive,
             Novelty(arrays["centres"], saved.lowest_similarity),
             usual,
-            saved.calls and CallLimits(arrays["references"], **dict(saved.calls)),
+            CallLimits(arrays["references"], **dict(saved.calls)) if saved.calls else None,
         )
     except (ValidationError, UsageError, KeyError, TypeError) as error:
         raise DataError(

@@ -109,7 +109,7 @@ def test_models_that_cannot_be_read(trained, simulated, tmp_path):
     path = tmp_path / "model.zarr/zarr.json"
     original = path.read_text("utf-8")
     for change in (
-        {"format_version": 2},
+        {"format_version": 3},
         {"classifier": {"step": "os", "parameters": {}, "learned": {}}},
     ):
         document = json.loads(original)

@@ -10,8 +10,9 @@ from sklearn.preprocessing import StandardScaler
 
 import msxr
 from msxr.features import base
-from msxr.model import preprocessing
+from msxr.model import preprocessing, streaming
 from msxr.recipes.catalogue import catalogue
+from msxr.runtime import spilling
 from msxr.study import study
 from msxr.study.schemas import schemas
 
@@ -103,6 +104,8 @@ def test_a_cohort_too_large_for_memory_gives_the_same_result(
     expected = msxr.run(cohort, recipe, **options)
     for module in (preprocessing, study):
         monkeypatch.setattr(module, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(spilling, "IN_MEMORY_TABLE_BYTES", 0)
+    monkeypatch.setattr(streaming, "SLAB_BYTES", 200_000)
     found = msxr.run(cohort.chunk(sample=7), recipe, **options)
     pd.testing.assert_frame_equal(found.predictions, expected.predictions)
     np.testing.assert_allclose(found.class_means, expected.class_means, rtol=1e-4, atol=1e-9)

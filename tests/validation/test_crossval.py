@@ -13,7 +13,7 @@ from msxr.model.pipeline import Pipeline
 from msxr.recipes.library import builtin_names
 from msxr.recipes.settings import Validation
 from msxr.study.study import draft_study, open_study
-from msxr.validation.crossval import cross_validate
+from msxr.validation.crossval import cross_validate, cross_validate_each
 from msxr.validation.design import make_design
 
 
@@ -89,3 +89,13 @@ def test_shuffled_labels_stay_at_chance(simulated, name):
     figures = result.audits[-1].figures
     assert figures["null_mean"] == pytest.approx(0.5, abs=0.05)
     assert figures["p"] == pytest.approx(1 / 11)
+
+
+@pytest.mark.parametrize("name", ["standard", "ppc"])
+def test_designs_that_share_their_folds_get_what_each_gets_alone(simulated, name):
+    with open_study(draft_study(simulated(samples=24, points=1000), quick(name)), None) as study:
+        designs = [replace(study.design, codes=np.roll(study.design.codes, n)) for n in range(3)]
+        together = cross_validate_each(study.spectra, study.pipeline, designs)
+        for design, found in zip(designs, together, strict=True):
+            alone = cross_validate(study.spectra, study.pipeline, design).held_out
+            np.testing.assert_equal(found.scores, alone.scores)
