@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from msxr.cohort import derived, seals
-from msxr.cohort.build import peak_list_axis
+from msxr.cohort.build import spanning_grid
 from msxr.cohort.columns import ROLES, column, sample_columns
 from msxr.cohort.history import history, record
 from msxr.cohort.spelling import respelled, words_besides
@@ -202,10 +202,7 @@ def _joined(old: xr.Dataset, new: xr.Dataset, from_sheet: set[str]) -> xr.Datase
         n: c.variable for n, c in old.coords.items() if "sample" not in c.dims
     }
     if "intensity" not in old:
-        # Both axes are runs of one grid, with a margin that must not be added twice.
-        ends = np.concatenate([old["mz"].values[[0, -1]], new["mz"].values[[0, -1]]])
-        grid = peak_list_axis(ends.min(), ends.max())
-        coords["mz"] = grid[(grid >= ends.min() * (1 - 1e-9)) & (grid <= ends.max() * (1 + 1e-9))]
+        coords["mz"] = spanning_grid([old["mz"].values, new["mz"].values])
     spelled = {name.lower(): name for name in sample_columns(old)}
     displaced = sheet_columns(old).intersection(RECORDED_BY_FILES) - from_sheet
     new = new.rename_vars({name: f"file_{name}" for name in displaced if name in new})
