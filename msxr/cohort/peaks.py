@@ -28,7 +28,7 @@ def pad_rows(rows: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np
 
 def are_present(peaks: Peaks) -> np.ndarray:
     """Masking a peak's m/z or its height takes it out. Its `peak_snr` may be unknown."""
-    present = ~np.isnan(peaks["peak_mz"])
+    present = np.abs(peaks["peak_mz"]) > 0  # `fillna(0)` turns padding into 0.
     if "peak_height" in peaks:
         present &= ~np.isnan(peaks["peak_height"])
     return present

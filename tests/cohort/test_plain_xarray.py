@@ -85,6 +85,10 @@ def test_masked_peaks_close_up(peaks):
     assert_same_covariates(peaks.assign(peak_height=masked.peak_height), filtered)
 
 
+def test_padding_filled_with_zeros_is_no_peak(peaks):
+    xr.testing.assert_equal(reconcile(peaks.fillna(0)), peaks)
+
+
 def test_where_on_whole_peak_lists(peaks):
     lists = listed(peaks)
     tall = msxr.filter_peaks(lists, min_height=100)
