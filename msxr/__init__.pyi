@@ -44,9 +44,10 @@ from .spectra import transform_intensity as transform_intensity
 from .spectra import trim as trim
 from .spectra.joining import concat as concat
 from .study.comparison import Comparison as Comparison
-from .study.comparison import compare as compare
+from .study.outcomes import Outcomes as Outcomes
 from .study.prediction import predict as predict
 from .study.result import Result as Result
+from .study.running import compare as compare
 from .study.running import run as run
 
 __version__: str
