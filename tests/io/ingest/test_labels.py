@@ -74,6 +74,8 @@ def text(cohort, role="label"):
         ("id,name,label / 1,3.csv,b / 2,1.csv,a / 3,4.csv,b / 4,2.csv,a", NUMBERED),
         ("Lfd,Probe,label / 1,3.csv,b / 2,1.csv,a / 3,4.csv,b / 4,2.csv,a", NUMBERED),
         ("sample,patient,dose,label / 1,1,4,a / 2,1,4,a / 3,2,1,b / 4,2,1,b", NUMBERED),
+        ("n,label,file, / 1,a,s1,9 / 2,a,s2,9 / 3,b,s3,9 / 4,b,s4,9", FOUR),
+        ("label,file,age / a,1,5 / a,2,6 / b,3,7 / b,4,8", NUMBERED),
         ("No,label / 1,a / 2,a / 3,b / 4,b", NUMBERED),
         ("partner,file,label / s3,s1,a / s4,s2,a / s1,s3,b / s2,s4,b", FOUR),
         ("id,label / 1,a / 2,a / 12,b / 100,b", ["001.csv", "002.csv", "012.csv", "100.csv"]),

@@ -80,7 +80,7 @@ def _likeliest(
         raise _no_key(table, list(table.columns), lookup.spectra)
     if any(own.standing >= Standing.ID and not own.is_numeric for own in others):
         others = [own for own in others if not (own.counts_rows and own.standing < Standing.FILE)]
-    key = max(others, key=lambda own: (own.standing, len(own.matches)))
+    key = max(others, key=lambda own: (own.standing, not own.is_numeric, len(own.matches)))
     for rival in others:
         row = key.disagreement(rival) if rival is not key and _casts_doubt(rival, key) else None
         if row is not None:
@@ -96,6 +96,8 @@ def _likeliest(
 def _casts_doubt(rival: Candidate, key: Candidate) -> bool:
     """Whether a rival might be the key after all, though its standing is no higher."""
     if rival.standing == key.standing:
+        if rival.is_numeric and not key.is_numeric and key.tells_rows_apart:
+            return False
         return rival.tells_rows_apart or not key.tells_rows_apart
     if key.standing == Standing.FILE:
         return False
@@ -130,10 +132,7 @@ def _check_chance(
     too_few = 2 * len(key.matches) <= min(len(table.lines), len(spectra.samples))
     is_measure = key.is_numeric and not is_headed and (too_few or not key.tells_rows_apart)
     if (meant and key.standing < Standing.FILE) or is_measure:
-        raise DataError(
-            f"{_no_key(table, meant or list(table.columns), spectra, but=key)} If {key.name} does "
-            f"name the spectra, say so with {option('key', key.headings[0])}."
-        )
+        raise _no_key(table, meant or list(table.columns), spectra, but=key)
 
 
 def _no_key(
@@ -143,11 +142,13 @@ def _no_key(
         return NoKeyError(unsaved_formulas(table, unsaved[0]))
     first = listing((f"{heading}='{table.columns[heading][0]}'" for heading in tried), 4)
     chance = f", unless by {but.name}, which may be chance" if but else ""
+    guess = but.headings[0] if but else None
     names = dict.fromkeys(spectra.sources) if len(set(spectra.sources)) > 1 else spectra.samples
     return NoKeyError(
         f"No row of {table.place} matches a spectrum{chance}. Its first row has {first}; the "
         f"spectra are {listing(names, 3)}. Give it a column 'file' with each one's relative "
-        "path, file name, stem, sample folder or id."
+        "path, file name, stem, sample folder or id; or name the column that has them, with "
+        f"{option('key', guess)}."
     )
 
 

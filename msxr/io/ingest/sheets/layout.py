@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 from msxr.errors import listing
@@ -75,21 +76,24 @@ def _tidied(cells: list[str]) -> list[str]:
 
 def _plate_map(rows: list[Row]) -> list[Row]:
     """A row for each filled well, if the grid is a plate: letters one way, numbers the other."""
-    margin = min((_indent(cells) for _, cells in rows), default=0)
-    for at, (_, top) in enumerate(rows[:_MOST_TITLE_ROWS]):
-        corner, *across = top[margin:]
-        below = [Row(line, cells[margin:]) for line, cells in rows[at + 1 :] if cells[margin]]
-        if len(across) < 2 or standing(corner) > Standing.SUBJECT_OR_SPOT:
-            continue
-        for is_across, is_down in ((_is_number, _is_letter), (_is_letter, _is_number)):
-            plate = [row for row in below if is_down(row.cells[0])]
-            if all(map(is_across, across)) and len(plate) > len(below) / 2:
-                return [
-                    Row(line, [name + cells[0] if _is_letter(name) else cells[0] + name, cell])
-                    for line, cells in plate
-                    for name, cell in zip(across, cells[1:], strict=False)
-                    if cell
-                ]
+    titles = list(takewhile(lambda row: len(row.cells) - _indent(row.cells) < 2, rows))
+    if len(rows) < len(titles) + 2:
+        return []
+    top, *below = rows[len(titles) :]
+    margin = min(_indent(cells) for _, cells in (top, *below))
+    corner, *across = top.cells[margin:]
+    if len(across) < 2 or standing(corner) > Standing.SUBJECT_OR_SPOT:
+        return []
+    below = [Row(line, cells[margin:]) for line, cells in below if cells[margin]]
+    for is_across, is_down in ((_is_number, _is_letter), (_is_letter, _is_number)):
+        plate = [row for row in below if is_down(row.cells[0])]
+        if all(map(is_across, across)) and len(plate) > len(below) / 2:
+            return [
+                Row(line, [name + cells[0] if _is_letter(name) else cells[0] + name, cell])
+                for line, cells in plate
+                for name, cell in zip(across, cells[1:], strict=False)
+                if cell
+            ]
     return []
 
 
@@ -139,7 +143,8 @@ def _find_header(rows: list[Row]) -> int:
     for at in early:
         words = sum(map(_is_heading, rows[at].cells))
         nearly_as_wide = filled[at] >= max(usual - 1, min(usual, 2))
-        if (words > 1 and nearly_as_wide) or (words and filled[at] >= usual):
+        is_clear = words > 1 or "label" in map(str.lower, rows[at].cells)
+        if (is_clear and nearly_as_wide) or (words and filled[at] >= usual):
             return at
     for at in early:
         cells = rows[at].cells
@@ -173,9 +178,15 @@ def _joined_header(rows: list[Row]) -> list[str] | None:
 
 def _check_widths(header: list[str], body: list[Row], grid: Grid, table: Table) -> list[str]:
     """Note the lines that a separator inside a value has shifted. Returns the whole header."""
-    if all(len(cells) == len(header) + 1 for _, cells in body) and body[0].cells[0] == "1":
-        return ["", *header]  # R leaves its row names without a heading.
     typed = {line: len(cells) for line, cells in grid.rows}
+    if len(set(typed.values()) - {0}) == 1:
+        # A spreadsheet writes every line as wide, so nothing slipped: a column lacks its heading.
+        return header + [""] * (max(len(cells) for _, cells in body) - len(header))
+    one_more = all(len(cells) == len(header) + 1 for _, cells in body)
+    is_padded = any(len(cells) > len(_tidied(cells)) == len(header) for _, cells in grid.rows)
+    if one_more and not is_padded and body[0].cells[0] == "1":
+        table.notices.append("the first column has no heading, and was read as R's row names.")
+        return ["", *header]
     usual = Counter(typed[line] for line, _ in body).most_common(1)[0][0]
     # Where lines end in empty cells, a shifted line can still fit under the header.
     can_hide = usual >= len(header) and any(
