@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from msxr.cli import options as o
+from msxr.cli.bundles import bundled
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import Reading, reads_files
+from msxr.cli.inputs import Reading
 
 NewStore = Annotated[Path, Option("--output", "-o", metavar="STORE", help="The store to write.")]
 
@@ -54,7 +55,7 @@ def simulate(
             print(f"Wrote {samples:,} spectra to {output}. Markers at m/z: {planted or 'none'}.")
 
 
-@reads_files
+@bundled
 def info(
     source: o.Input,
     reading: Reading,
@@ -75,7 +76,7 @@ def info(
         print_json(found) if json else print(describe_cohort(found))
 
 
-@reads_files
+@bundled
 def process(
     source: o.Input,
     output: NewStore,

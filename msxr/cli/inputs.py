@@ -1,11 +1,7 @@
 """The options that say how to read a command's INPUT, declared once for all commands."""
 
-import inspect
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass
-from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from msxr.cli import options as o
@@ -16,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading:
-    """Each field is an option of every command that `reads_files`, and a keyword in Python."""
+    """Each field is an option of every command that reads files, and a keyword in Python."""
 
     sheet: o.Sheet = None
     label: o.Label = None
@@ -39,34 +35,12 @@ class Reading:
         self, source: str, mz_range: tuple[float | None, float | None] | None = None
     ) -> "xr.Dataset":
         """The whole axis, whatever the range: the recipe trims it, and an audit reads outside."""
-        from msxr.errors import MsxrWarning
+        from msxr.io.ingest.axes import MassRangeWarning, warn_of_ranges_within
         from msxr.io.ingest.opening import open_cohort
 
-        with warnings.catch_warnings():
-            if mz_range is not None:
-                # A run says so itself if the ranges still differ within this one.
-                warnings.filterwarnings("ignore", "The mass ranges differ", MsxrWarning)
+        if mz_range is None:
             return open_cohort(source, **self.keywords())
-
-
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of `Reading` in place of the command's parameter `reading`."""
-    shared = inspect.signature(Reading).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-
-    @wraps(command)
-    def with_reading(**given: Any) -> None:
-        reading = Reading(**{name: given.pop(name) for name in shared})
-        command(reading=reading, **given)
-
-    with_reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_reading.__annotations__ = {p.name: p.annotation for p in parameters}
-    return with_reading
-
-
-def open_input(source: str, sheet: Any, label: Any, group: Any, batch: Any, mz_range: Any) -> Any:
-    return Reading(sheet, label, group, batch).open(source, mz_range)
-
-
-pointing_to_convert = nullcontext
+        with warnings.catch_warnings(action="ignore", category=MassRangeWarning):
+            cohort = open_cohort(source, **self.keywords())
+        warn_of_ranges_within(cohort, mz_range)
+        return cohort

@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from msxr.cli import options as o
+from msxr.cli.bundles import bundled
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import Reading, reads_files
+from msxr.cli.inputs import Reading
 from msxr.errors import UsageError
 
 
@@ -22,7 +23,7 @@ class Kind(StrEnum):
     DENDROGRAM = "dendrogram"
 
 
-@reads_files
+@bundled
 def plot(
     source: o.Input,
     output: Annotated[

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from msxr.cli import options
+from msxr.cli.bundles import bundled
 from msxr.cli.console import print_json, running
-from msxr.cli.inputs import Reading, reads_files
+from msxr.cli.inputs import Reading
 from msxr.errors import DataError, UsageError, listing
 
 
-@reads_files
+@bundled
 def convert(
     sources: Annotated[
         list[str], Argument(metavar="SOURCE...", help="Files, folders or archives of spectra.")
@@ -111,7 +112,7 @@ def check(
             )
 
 
-@reads_files
+@bundled
 def export(
     source: options.Input,
     output: Annotated[

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.ingest.spool import Parsed, Spool
@@ -17,6 +18,10 @@ Range = tuple[float | None, float | None]
 _SLIGHT = 0.01
 # The commonest axis gives way to one with this many times its points per unit of m/z.
 _DENSER = 1.5
+
+
+class MassRangeWarning(MsxrWarning):
+    """Some spectra were not measured over the whole axis."""
 
 
 def bounds(mz_range: Sequence[float | None] | None) -> tuple[float, float]:
@@ -113,6 +118,19 @@ def _leader(spectra: Sequence[Parsed], inside: np.ndarray) -> Parsed:
     return densest if density(densest) > _DENSER * density(commonest) else commonest
 
 
+def warn_of_ranges_within(cohort: xr.Dataset, mz_range: Range) -> None:
+    """Warn only of those differences in mass range that keeping `mz_range` would leave."""
+    if "source_min_mz" not in cohort or "source_max_mz" not in cohort:
+        return
+    low, high = np.clip(bounds(mz_range), *cohort["mz"].values[[0, -1]])
+    ends = np.array([cohort["source_min_mz"].values, cohort["source_max_mz"].values])
+    measured = np.isfinite(ends).all(axis=0)
+    lows, highs = ends[:, measured].clip(low, high)
+    slack = _SLIGHT * (high - low)
+    if measured.any() and max(np.ptp(lows), np.ptp(highs)) > slack:
+        _warn_of_ranges(cohort["sample"].values[measured].tolist(), lows, highs, slack)
+
+
 def _warn_of_ranges(ids: Sequence[str], lows: np.ndarray, highs: np.ndarray, slack: float) -> None:
     typical = np.lexsort((lows, highs))[len(ids) // 2]
     distance = np.maximum(abs(lows - lows[typical]), abs(highs - highs[typical]))
@@ -124,6 +142,6 @@ def _warn_of_ranges(ids: Sequence[str], lows: np.ndarray, highs: np.ndarray, sla
         f"The mass ranges differ: against m/z {lows[typical]:.6g} to {highs[typical]:.6g}, "
         f"{len(odd):,} spectra have another: {named}. The axis covers them all, with zeros where "
         f"a spectrum was not measured. A classifier can learn those zeros, so {remedy}.",
-        MsxrWarning,
+        MassRangeWarning,
         stacklevel=2,
     )

@@ -109,7 +109,7 @@ class _Files(Store):
         for name in self.names:
             yield name
 
-    def _unsupported(self, *arguments: Any) -> Any:
+    def _unsupported(self, *arguments: Any, **options: Any) -> Any:
         raise NotImplementedError
 
     exists = set = delete = list_prefix = list = _unsupported
