@@ -1,27 +1,55 @@
 """Batch correction that is learned on training spectra, and reads no label."""
 
-from dataclasses import dataclass
+import warnings
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.columns import column
-from msxr.errors import DataError
+from msxr.cohort.columns import column, group_codes
+from msxr.errors import DataError, MsxrWarning, listing
 from msxr.features.base import CovariateStep
+from msxr.features.registry import fitted_step
+from msxr.runtime.advice import option
+from msxr.runtime.citations import JOHNSON_2007
+
+_FEWEST_SUBJECTS = 4
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@fitted_step("batch correction", citations=[JOHNSON_2007.when(method="combat")])
 class CorrectBatches(CovariateStep):
     """Remove each batch's shift (`center`), or its shrunken shift and scale (`combat`).
 
     ComBat is the parametric empirical Bayes of Johnson, Li and Rabinovic (2007), without labels:
     a correction that protects the classes would need the next patient's label. Where the label
-    follows the batch, this removes the classes' difference too. Spectra of a batch that training
-    did not hold pass unchanged.
+    follows the batch, this removes the classes' difference too.
+
+    Parameters
+    ----------
+    method
+        `combat` suits small batches, whose own means are noisy. `center` is enough for large ones.
+    unseen
+        What happens to a batch that training did not hold. `keep` passes it unchanged. `center`
+        moves its mean to the training mean, without labels. That assumes that it holds the classes
+        in about the training shares: a batch of only cases would lose what makes them cases. A
+        call then depends on the other spectra of its batch, so predict a whole batch at once.
     """
 
     method: Literal["center", "combat"] = "combat"
+    unseen: Literal["keep", "center"] = "keep"
+
+    @property
+    def pools_spectra(self) -> bool:
+        """Whether `transform` must be given all spectra of a batch together."""
+        return self.unseen == "center"
+
+    def note(self) -> str:
+        if self.unseen == "keep":
+            return ""
+        return (
+            "A batch that training did not hold is centred on its own spectra. That is right only "
+            "if it holds the classes in about the same shares as training did."
+        )
 
     @property
     def reads_labels(self) -> bool:
@@ -31,7 +59,9 @@ class CorrectBatches(CovariateStep):
         batches = column(covariates, "batch")
         self.batches_ = np.unique(batches[batches != ""])
         if not len(self.batches_):
-            raise DataError("correct_batches needs batches. Name their column with --batch.")
+            raise DataError(
+                f"correct_batches needs batches. Name their column with {option('batch')}."
+            )
         members = [batches == batch for batch in self.batches_]
         sizes = np.array([rows.sum() for rows in members])
         x = covariates.values
@@ -56,7 +86,25 @@ class CorrectBatches(CovariateStep):
         for batch, shift, scale in zip(self.batches_, self.shift_, self.scale_, strict=True):
             rows = batches == batch
             x[rows] = (x[rows] - self.mean_ - shift) / scale + self.mean_
+        if self.unseen == "center":
+            self._centre_unseen(x, batches, group_codes(covariates))
         return covariates.copy(data=x)
+
+    def _centre_unseen(self, x: np.ndarray, batches: np.ndarray, groups: np.ndarray) -> None:
+        left = []
+        for batch in sorted(set(batches) - set(self.batches_)):
+            rows = batches == batch
+            if batch and len(np.unique(groups[rows])) >= _FEWEST_SUBJECTS:
+                x[rows] += self.mean_ - x[rows].mean(axis=0, dtype=float)
+            else:
+                left.append(batch or "the spectra without a batch")
+        if left:
+            warnings.warn(
+                f"correct_batches left {listing(left, 3)} uncorrected. To be centred, a new batch "
+                f"needs a name from {option('batch')}, and {_FEWEST_SUBJECTS} subjects or more.",
+                MsxrWarning,
+                stacklevel=4,
+            )
 
 
 def _shrink(shift: np.ndarray, squares: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -63,6 +63,9 @@ def slabs(model: Model, cohort: xr.Dataset) -> Iterator[xr.Dataset]:
     """The preprocessed spectra in memory, a few blocks at a time."""
     wanted = {*model.pipeline.features.needs, "peak_count", "fingerprint"}
     cohort = cohort.drop_vars([name for name in cohort.data_vars if name not in wanted])
+    if any(getattr(step, "pools_spectra", False) for step in model.pipeline.covariates):
+        yield cohort  # A batch must be seen whole. The pipeline still reads it slab by slab.
+        return
     width = model.pipeline.features.expected_features(cohort["mz"].values)
     with progress.task("Applying the model", cohort.sizes["sample"]) as advance:
         for rows in slab_rows(cohort, width):
