@@ -14,6 +14,7 @@ from msxr.validation.crossval import Outcome, cross_validate_each
 
 
 def audit_study(study: Study, outcome: Outcome) -> list[AuditResult]:
+    label = study.recipe.study.label
     context = AuditContext(
         spectra=study.spectra,
         raw=_raw_spectra(study),
@@ -24,6 +25,7 @@ def audit_study(study: Study, outcome: Outcome) -> list[AuditResult]:
         validate=partial(
             cross_validate_each, study.spectra, study.pipeline, description="Validating again"
         ),
+        label_column=label if isinstance(label, str) else None,
     )
     with progress.task("Auditing"), serial_blas():
         return run_audits(context)

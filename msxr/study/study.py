@@ -23,7 +23,6 @@ from msxr.model.preprocessing import (
     merging_steps,
     plan,
 )
-from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import Recipe
 from msxr.spectra import assess_quality, measure_quality
 from msxr.spectra.step import traits
@@ -187,13 +186,13 @@ def _originals(draft: Draft, spectra: xr.Dataset) -> np.ndarray:
     """Averaging hides a copy, so then averages count as copies if they share a raw spectrum."""
     steps = merging_steps(draft.preprocessing.steps)
     if not steps:
-        return find_originals(spectra)
-    raw = in_memory(measure_quality(draft.raw)[["fingerprint"]], "Looking for copies")
+        return find_originals(spectra, draft.raw)
+    raw = measure_quality(draft.raw)
     names = column(raw, steps[0].parameters[str(traits(steps[0].name).merges_by)])
     rows = spectra.indexes["sample"].get_indexer(
         np.where(names == "", column(raw, "sample"), names)
     )
-    links = np.array([rows, rows[find_originals(raw)]])
+    links = np.array([rows, rows[find_originals(raw, draft.raw)]])
     parts = linked(spectra.sizes["sample"], *links[:, (links >= 0).all(axis=0)])
     return np.unique(parts, return_index=True)[1][parts]
 

@@ -19,7 +19,7 @@ from msxr.validation.metrics import HeldOut
 Status = Literal["raised", "passed", "not-checked"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class AuditContext:
     """One validated study. All of it is indexed by the spectra in use.
 
@@ -41,6 +41,8 @@ class AuditContext:
     validate
         Refits the whole pipeline under other designs, and gives each one's held-out predictions,
         or None where it could not be fitted. Hand over all designs at once, to share work.
+    label_column
+        The column that the labels were taken from, if the run named one.
     """
 
     spectra: xr.Dataset
@@ -50,6 +52,7 @@ class AuditContext:
     settings: Validation
     originals: np.ndarray
     validate: Callable[[Sequence[Design]], list[HeldOut | None]]
+    label_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,6 @@ class Finding:
         What the audit's chart is made from. Leave it empty if there is nothing to draw.
     doubt
         A more exact clause than the audit's own, such as one with a figure.
-    undermines
-        False for a raised finding that is too slight to put a separation in doubt.
     note
         A sentence that the user must read whatever the status.
     """
@@ -79,7 +80,6 @@ class Finding:
     figures: dict[str, Any] = field(default_factory=dict)
     evidence: dict[str, Any] = field(default_factory=dict, repr=False)
     doubt: str | None = None
-    undermines: bool = True
     note: str | None = None
 
 
@@ -199,7 +199,7 @@ def _described(audit: Audit, finding: Finding) -> AuditResult:
     if not isinstance(finding, Finding) or finding.status not in get_args(Status):
         raise TypeError("a check must return a Finding that is raised, passed or not-checked")
     json.dumps(plain(finding.figures))  # What cannot be saved fails here, and not at the run's end.
-    undermines = finding.status == "raised" and finding.undermines
+    raised = finding.status == "raised"
     return AuditResult(
         audit.code,
         finding.status,
@@ -208,9 +208,9 @@ def _described(audit: Audit, finding: Finding) -> AuditResult:
         finding.evidence,
         title=audit.title,
         brief=audit.passed if audit.passed and finding.status == "passed" else finding.message,
-        doubt=(finding.doubt or audit.doubt) if undermines else None,
+        doubt=(finding.doubt or audit.doubt) if raised else None,
         gravity=audit.gravity,
-        means_chance=undermines and audit.means_chance,
+        means_chance=raised and audit.means_chance,
         note=finding.note,
         chart=audit.chart(finding) if audit.chart and finding.evidence else None,
         caption=audit.caption,

@@ -1,5 +1,6 @@
 """Exact copies, which a model can recognise without learning anything."""
 
+from collections.abc import Iterable
 from hashlib import blake2b
 
 import numpy as np
@@ -13,17 +14,45 @@ from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_
 from msxr.validation.audits.charts import Bars
 
 CODE = "duplicate-spectra"
+_MARGIN = 1e-3
 
 
-def find_originals(cohort: xr.Dataset) -> np.ndarray:
-    """For each spectrum, the first row that equals it. Flat spectra are nobody's copies."""
+def find_originals(cohort: xr.Dataset, raw: xr.Dataset) -> np.ndarray:
+    """For each spectrum, the first row that equals it. Flat spectra are nobody's copies.
 
-    def digest(block: np.ndarray) -> np.ndarray:
-        return np.array([blake2b(row.tobytes(), digest_size=16).digest() for row in block], object)
+    Equal fingerprints only name the suspects. These are compared point by point, or peak by
+    peak, over the cohort's range in `raw`, which holds the same ids.
+    """
+    originals = np.arange(cohort.sizes["sample"])
+    sketches = map_rows(_sketches, cohort["fingerprint"], cohort["qc_flat"])
+    suspects = np.flatnonzero(pd.Series(sketches).duplicated(keep=False) & (sketches != 0))
+    if len(suspects):
+        source = raw.sel(sample=cohort["sample"].values[suspects])
+        kinds = pd.factorize(_digests_of_data(source, *cohort["mz"].values[[0, -1]]))[0]
+        originals[suspects] = suspects[np.unique(kinds, return_index=True)[1][kinds]]
+    return originals
 
-    kinds = pd.factorize(map_rows(digest, cohort["fingerprint"]))[0]
-    originals = np.unique(kinds, return_index=True)[1][kinds]
-    return np.where(cohort["qc_flat"].values, np.arange(len(kinds)), originals)
+
+def _sketches(fingerprints: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    return np.where(flat, 0, _digests(fingerprints))
+
+
+def _digests_of_data(cohort: xr.Dataset, low: float, high: float) -> np.ndarray:
+    if "intensity" in cohort:
+        return map_rows(_digests, cohort["intensity"].sel(mz=slice(low, high)))
+
+    def of_peaks(masses: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        # A peak may lie a little beyond the last point of the axis.
+        inside = (masses >= low * (1 - _MARGIN)) & (masses <= high * (1 + _MARGIN))
+        rows = zip(np.stack([masses, heights], axis=2), inside, strict=True)
+        return _digests(peaks[kept] for peaks, kept in rows)
+
+    return map_rows(of_peaks, cohort["peak_mz"], cohort["peak_height"])
+
+
+def _digests(rows: Iterable[np.ndarray]) -> np.ndarray:
+    joined = b"".join(blake2b(row.tobytes(), digest_size=8).digest() for row in rows)
+    return np.frombuffer(joined, np.uint64)
 
 
 def _check(context: AuditContext) -> Finding:

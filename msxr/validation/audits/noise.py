@@ -1,5 +1,7 @@
 """Signal where there can be no analyte, which only the measurement can have put there."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -8,13 +10,16 @@ from msxr.features.bins import Bins
 from msxr.model.pipeline import predict
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
 from msxr.validation.audits.charts import Lines
+from msxr.validation.audits.sampling import some_subjects
 from msxr.validation.crossval import gather
+from msxr.validation.design import Design
 from msxr.validation.metrics import score
 
 CODE = "noise-predicts-label"
 LIGHTEST_ANALYTE = 50.0
 _FEWEST_POINTS, _BINS = 10, 200
 _MARGIN = 0.05
+_MOST_SUBJECTS = 2000
 
 
 def _check(context: AuditContext) -> Finding:
@@ -29,7 +34,11 @@ def _check(context: AuditContext) -> Finding:
         )
         return Finding("not-checked", message)
     # Bins of equally many points: on a time-of-flight axis the lowest masses hold most of them.
-    region = raw[["intensity"]].isel(mz=slice(points)).assign_coords(mz=np.arange(points) * 1.0)
+    rows = some_subjects(design, _MOST_SUBJECTS)
+    region = raw[["intensity"]].isel(mz=slice(points))
+    if len(rows) < len(design.codes):
+        region, design = region.isel(sample=rows), _within(design, rows)
+    region = region.assign_coords(mz=np.arange(points) * 1.0)
     table = Bins(width_da=max(1.0, points / _BINS)).fit_transform(region)
     folds, labels = design.first_repeat().folds, design.labels
     said = [
@@ -53,6 +62,24 @@ def _check(context: AuditContext) -> Finding:
         )
         return Finding("raised", message, figures, evidence)
     return Finding("passed", f"{found} That could be chance.", figures, evidence)
+
+
+def _within(design: Design, rows: np.ndarray) -> Design:
+    """The design of a cohort that holds only these rows."""
+
+    def places(wanted: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(rows, wanted))
+
+    folds = [
+        replace(fold, train=places(fold.train), test=places(fold.test)) for fold in design.folds
+    ]
+    return replace(
+        design,
+        codes=design.codes[rows],
+        groups=design.groups[rows],
+        folds=[fold for fold in folds if len(fold.test)],
+        final=places(design.final),
+    )
 
 
 def _chart(finding: Finding) -> Lines:

@@ -5,21 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from msxr.kernels.permutations import shuffle_by_group
+from msxr.recipes.settings import Validation
 from msxr.runtime.advice import option
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
 from msxr.validation.audits.charts import Histogram
-from msxr.validation.design import Design
+from msxr.validation.design import Design, draw_folds
 from msxr.validation.metrics import balanced_accuracy
 
 CODE = "chance-not-excluded"
 _LEVEL = 0.05
 _FEWEST = 19
+_SUBJECTS_A_FOLD = 4
 # Each shuffle holds a label and its predictions for every spectrum.
 _LABELS_AT_ONCE = 4_000_000
 
 
 def _check(context: AuditContext) -> Finding:
-    """Each shuffle keeps the folds of the run's first repeat, and is set against that repeat."""
+    """Each shuffle gets one repeat of the folds, and is set against the run's first repeat."""
     more = option("permutations", 99)
     if not context.settings.permutations:
         return Finding("not-checked", f"For a p value of the whole pipeline, add {more}.")
@@ -45,7 +47,10 @@ def _null(context: AuditContext) -> np.ndarray:
     rng = np.random.default_rng([context.settings.seed, 1])
     at_once, null = max(1, _LABELS_AT_ONCE // len(design.codes)), []
     for done in range(0, wanted, at_once):
-        designs = [_shuffled(design, rng) for _ in range(min(at_once, wanted - done))]
+        designs = [
+            shuffled_design(design, context.settings, rng)
+            for _ in range(min(at_once, wanted - done))
+        ]
         for shuffled, held_out in zip(designs, context.validate(designs), strict=True):
             # Where no marker was found under these labels, the model can only guess.
             guess = 1 / len(design.classes)
@@ -53,11 +58,16 @@ def _null(context: AuditContext) -> np.ndarray:
     return np.array(null)
 
 
-def _shuffled(design: Design, rng: np.random.Generator) -> Design:
+def shuffled_design(design: Design, settings: Validation, rng: np.random.Generator) -> Design:
     """Shuffle within each test set, and within what is never tested.
 
     The folds stay stratified, so the test is exact, and all shuffles share their covariates.
+    Tiny folds allow too few such shuffles for a small p, so there the folds are drawn anew.
     """
+    if design.split is None and design.groups.max() + 1 < _SUBJECTS_A_FOLD * len(design.folds):
+        codes = shuffle_by_group(design.codes, design.groups, rng)
+        folds = draw_folds(codes, design.groups, replace(settings, repeats=1))
+        return replace(design, codes=codes, folds=folds)
     part = np.full(len(design.codes), -1)
     for number, fold in enumerate(design.folds):
         part[fold.test] = number

@@ -1,0 +1,142 @@
+"""How alike spectra are, by their fingerprints: near twins, and tight clusters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.ndimage import convolve1d
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from msxr.runtime.blocks import each_block
+
+_YARDSTICK = 10
+_SMALLEST_CLUSTER, _MOST_CLUSTERS = 5, 30
+_FEWEST_PEAKS = 5
+_TIGHT, _MOST_PEAKS_DIFFER, _SHARED = 0.35, 0.4, 0.5
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Who is compared with whom, as a number for each spectrum.
+
+    A twin is sought in the same class, among other subjects. The yardstick comes from the same
+    cell, such as a class within a batch, whose spectra are alike anyway. Cell -1 takes no part.
+    """
+
+    classes: np.ndarray
+    subjects: np.ndarray
+    cells: np.ndarray
+
+
+def twin_ratios(fingerprints: xr.DataArray, near: Neighbourhoods, probes: np.ndarray) -> np.ndarray:
+    """For each probe, the distance to the nearest spectrum over that to the tenth nearest.
+
+    The whole cohort is searched, a block at a time: a sample would hold few of the twins.
+    """
+    sought = fingerprints.isel(sample=probes).values
+    view = _shapes
+    shapes = view(sought)
+    own = np.column_stack([near.classes, near.subjects, near.cells])
+
+    def nearest(block: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        squares = cdist(shapes, view(block), "sqeuclidean")
+        classes, subjects, cells = (own[probes, i, None] == keys[:, i] for i in range(3))
+        squares[subjects | ~classes | (keys[:, 2] < 0)] = np.inf
+        return squares.min(axis=1), _smallest(np.where(cells, squares, np.inf))
+
+    closest, yardsticks = np.full(len(probes), np.inf), np.empty((len(probes), 0))
+    for least, few in each_block(nearest, fingerprints, own):
+        closest, yardsticks = np.minimum(closest, least), _smallest(np.hstack([yardsticks, few]))
+    # In a small cell, the spectrum in the middle stands in for the tenth.
+    others = np.bincount(near.cells + 1)[near.cells[probes] + 1] - 1
+    rank = np.minimum(np.isfinite(yardsticks).sum(axis=1), (others + 1) // 2 + 1) - 1
+    far = np.sort(yardsticks, axis=1)[np.arange(len(probes)), rank]
+    known = rank >= 1
+    return np.sqrt(np.maximum(closest[known], 1e-6) / np.maximum(far[known], 1e-6))
+
+
+def _smallest(values: np.ndarray) -> np.ndarray:
+    if values.shape[1] <= _YARDSTICK:
+        return values
+    return np.partition(values, _YARDSTICK, axis=1)[:, :_YARDSTICK].copy()
+
+
+def _shapes(fingerprints: np.ndarray) -> np.ndarray:
+    # Between the fingerprint's root, which stresses noise, and the signal, which a few peaks rule.
+    x = np.maximum(fingerprints, 0) ** 1.5
+    x -= x.mean(axis=1, keepdims=True)
+    return x / np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
+
+
+class PeakLevels:
+    """The log signal around each peak of some spectra's mean fingerprint, standardised on them.
+
+    Summing neighbouring stretches hides mass drift, and standardising lets no tall peak rule.
+    """
+
+    def __init__(self, fingerprints: np.ndarray) -> None:
+        mean = _signal(fingerprints).mean(axis=0)
+        tops = (mean >= np.roll(mean, 1)) & (mean > np.roll(mean, -1))
+        self._peaks = tops & (mean > np.median(mean))
+        if not self._peaks.any():
+            self._peaks[:] = True
+        self._floor = 0.1 * mean[self._peaks] + 1e-30
+        self._centre = self._logarithms(fingerprints).mean(axis=0)
+        self._spread = np.maximum(self._offsets(fingerprints).std(axis=0), 1e-6)
+
+    def __call__(self, fingerprints: np.ndarray) -> np.ndarray:
+        return self._offsets(fingerprints) / self._spread
+
+    def _logarithms(self, fingerprints: np.ndarray) -> np.ndarray:
+        return np.log(_signal(fingerprints)[:, self._peaks] + self._floor)
+
+    def _offsets(self, fingerprints: np.ndarray) -> np.ndarray:
+        offsets = self._logarithms(fingerprints) - self._centre
+        return offsets - np.median(offsets, axis=1, keepdims=True)
+
+
+def peak_levels(fingerprints: np.ndarray) -> np.ndarray:
+    return PeakLevels(fingerprints)(fingerprints)
+
+
+def _signal(fingerprints: np.ndarray) -> np.ndarray:
+    signal = convolve1d(fingerprints.astype(float) ** 2, [0.5, 1, 1, 1, 0.5], mode="constant")
+    return signal / np.maximum(signal.sum(axis=1, keepdims=True), 1e-300)
+
+
+def tight_clusters(levels: np.ndarray, others: np.ndarray) -> int:
+    """The number of tight clusters into which one class falls, or 0 if it does not.
+
+    Subjects differ in most of their peaks, whereas a peak that some carry parts a class in that
+    peak alone. And a batch would part the `others`, the spectra of other classes, in the same way.
+    """
+    most = min(len(levels) // (_SMALLEST_CLUSTER + 1), _MOST_CLUSTERS)
+    if most < 2 or levels.shape[1] < _FEWEST_PEAKS:
+        return 0
+    distances = pdist(levels)
+    tree, square = linkage(distances, "ward"), squareform(distances)
+    cuts = [fcluster(tree, count, "maxclust") - 1 for count in range(2, most + 1)]
+    widths = [_silhouette(square, cut) for cut in cuts]
+    if max(widths) < _TIGHT:
+        return 0
+    clusters = cuts[int(np.argmax(widths))]
+    means = np.array([levels[clusters == c].mean(axis=0) for c in range(clusters.max() + 1)])
+    between = means[clusters] - levels.mean(axis=0)
+    explained = between.var(axis=0) / np.maximum(levels.var(axis=0), 1e-12)
+    axis = np.linalg.svd(between, full_matrices=False)[2][0]
+    shared = len(others) and np.var(others @ axis) >= _SHARED * np.var(levels @ axis)
+    return 0 if shared or np.median(explained) < _MOST_PEAKS_DIFFER else len(means)
+
+
+def _silhouette(distances: np.ndarray, clusters: np.ndarray) -> float:
+    """Rousseeuw's mean width. Members of tiny clusters count 0, as stray spectra are no subject."""
+    sizes = np.bincount(clusters)
+    if len(sizes) < 2:
+        return 0.0
+    members = clusters[:, None] == np.arange(len(sizes))
+    sums = distances @ members
+    within = sums[members] / np.maximum(sizes[clusters] - 1, 1)
+    beyond = np.where(members, np.inf, sums / sizes).min(axis=1)
+    widths = (beyond - within) / np.maximum(np.maximum(within, beyond), 1e-12)
+    return float(np.mean(widths * (sizes[clusters] >= _SMALLEST_CLUSTER)))

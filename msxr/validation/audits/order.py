@@ -1,0 +1,172 @@
+"""A label that follows the time of acquisition or the place on the plate.
+
+Time and place are cut into stretches, and the stretches are tested as batches are.
+"""
+
+import numpy as np
+import pandas as pd
+
+from msxr.cohort.columns import column
+from msxr.errors import listing
+from msxr.validation.audits.association import MOST_SUBJECTS, associations, strength_that_matters
+from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
+from msxr.validation.audits.charts import Bars
+from msxr.validation.audits.circumstances import (
+    DATE_WORDS,
+    NOT_GIVEN,
+    Batches,
+    batch_columns,
+    columns_about,
+    day_numbers,
+    heading_words,
+    hours,
+)
+from msxr.validation.audits.sampling import some_subjects
+
+CODE = "order-confounded"
+_TIME, _PLACE = "time of acquisition", "place on the plate"
+_ORDER_WORDS = {"order", "run", "injection"}
+_SPOT_WORDS = {"spot", "well", "position", "plate"}
+_SUBJECTS_A_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 6, 6, 24
+# Classes that take turns along the rows fill alternate columns. That is sound, and reaches 0.41.
+_STRONG_FOR_PLACES = 0.45
+
+
+def _check(context: AuditContext) -> Finding:
+    rows = some_subjects(context.design, MOST_SUBJECTS)
+    cuts = [cut for cut in (*_times(context, rows), *_places(context, rows)) if len(cut.names) > 1]
+    if not cuts:
+        return Finding(
+            "not-checked",
+            "Neither the order of acquisition nor the places on the plate are known. Give them in "
+            "the sheet as `acquired` (2024-05-31 14:05) or `run_order`, and as `spot` (B7).",
+        )
+    tested = associations(context, rows, cuts)
+    least = {_TIME: strength_that_matters(context), _PLACE: _STRONG_FOR_PLACES}
+    confounded = [found for found in tested if found.holds(least[found.batches.noun])]
+    worst = (confounded or tested)[0]
+    figures = {**worst.figures(), "tested": [found.figures() for found in tested]}
+    evidence = {"counts": worst.counts, "sampled": len(rows) < len(context.design.codes)}
+    if not confounded:
+        looked_at = " or the ".join(dict.fromkeys(cut.noun for cut in cuts))
+        unknown = {_TIME, _PLACE} - {cut.noun for cut in cuts}
+        rest = f" The {listing(unknown)} is not known." if unknown else ""
+        message = f"The label does not clearly follow the {looked_at}.{rest}"
+        return Finding("passed", message, figures, evidence)
+    causes = " and the ".join(dict.fromkeys(found.batches.noun for found in confounded))
+    message = (
+        f"The label follows the {causes} (by {worst.batches.variable}: {worst}). Instruments "
+        "drift and plates are uneven, so the model may have learned that instead. Spot and "
+        "measure the classes in random order before you trust the markers."
+    )
+    return Finding("raised", message, figures, evidence, doubt=f"the cause may be the {causes}")
+
+
+def _times(context: AuditContext, rows: np.ndarray) -> list[Batches]:
+    """Stretches of the whole study, and parts of each day or batch."""
+    days, clock = _days_and_hours(context, rows)
+    sessions, session, order = np.nan_to_num(days), "day", clock
+    if _distinct(clock) < 2:
+        order = _run_numbers(context, rows)
+        if _distinct(days) < 2 and (known := batch_columns(context, rows)):
+            sessions, session = known[0].index, known[0].noun
+    # Run numbers may start again each day, so the day decides first.
+    moments = pd.DataFrame({"day": days, "order": order}).dropna(axis=1, how="all")
+    if moments.empty:
+        return []
+    by_moment = moments.groupby(list(moments)).ngroup()
+    cuts = [_cut("quarter of the run", _TIME, by_moment, 4)]
+    subjects = len(np.unique(context.design.groups[rows]))
+    stretches = min(subjects // _SUBJECTS_A_STRETCH, _MOST_STRETCHES)
+    if stretches >= _FEWEST_STRETCHES:
+        cuts.append(_cut("stretch of the run", _TIME, by_moment, stretches))
+    if _distinct(sessions) > 1 and _distinct(order) > 1:
+        cuts.append(_cut(f"quarter of the {session}", _TIME, pd.Series(order), 4, sessions))
+    return cuts
+
+
+def _days_and_hours(context: AuditContext, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the column that tells most moments apart, or from one of dates and one of times."""
+    names = columns_about(context, DATE_WORDS | {"time"})
+    cells = [column(context.spectra, name)[rows] for name in names]
+    unknown = np.full(len(rows), np.nan)
+    days, clocks = [unknown, *map(day_numbers, cells)], [unknown, *map(hours, cells)]
+    finest = int(np.argmax([_distinct(clock) for clock in clocks]))
+    if _distinct(clocks[finest]) > 1 and _distinct(days[finest]):
+        return days[finest], clocks[finest]
+    return max(days, key=_distinct), clocks[finest]
+
+
+def _run_numbers(context: AuditContext, rows: np.ndarray) -> np.ndarray:
+    numbers = [np.full(len(rows), np.nan)]
+    for name in columns_about(context, _ORDER_WORDS):
+        cells = pd.Series(column(context.spectra, name)[rows])
+        numbers.append(pd.to_numeric(cells, errors="coerce").to_numpy(float))
+    return max(numbers, key=_distinct)
+
+
+def _places(context: AuditContext, rows: np.ndarray) -> list[Batches]:
+    """Thirds of the plate each way, and its edge. Spots are read as `B7`, `B` or `7`."""
+    names = [n for n in columns_about(context, _SPOT_WORDS) if _names_a_spot(n)]
+    if not names:
+        return []
+    spots = max((column(context.spectra, name)[rows] for name in names), key=lambda v: len(set(v)))
+    parts = (
+        pd.Series(spots, dtype=str)
+        .str.upper()
+        .str.extract(r"(?:^|[^A-Z0-9])(?=\w)([A-Z]{1,2})?[-:_ ]?(\d+)?(?::\d+)?$")
+    )
+    letters = parts[0].str.rjust(2).rank(method="dense").astype(float)
+    numbers = parts[1].astype(float)
+    cuts = [
+        _cut("third of the plate's rows", _PLACE, letters, 3),
+        _cut("third of the plate's columns", _PLACE, numbers, 3),
+    ]
+    if min(letters.nunique(), numbers.nunique()) >= 4:
+        outermost = [way.isin([way.min(), way.max()]) for way in (letters, numbers)]
+        ring = np.where(outermost[0] | outermost[1], "edge", "inside")
+        cuts.append(Batches.of("part of the plate", _PLACE, ring))
+    return cuts
+
+
+def _names_a_spot(heading: str) -> bool:
+    """`plate_position` does, and `plate` does not."""
+    return bool(set(heading_words(heading)) & (_SPOT_WORDS - {"plate"}))
+
+
+def _cut(
+    variable: str, noun: str, values: pd.Series, parts: int, within: np.ndarray | None = None
+) -> Batches:
+    """Parts of like size, in order. Equal values stay together."""
+    sessions = values.groupby(np.zeros(len(values)) if within is None else within)
+    place = (sessions.rank() - 0.5) / sessions.transform("count")
+    part = np.nan_to_num(np.floor(parts * place.to_numpy(float)), nan=parts)
+    used, index = np.unique(part.astype(int), return_inverse=True)
+    names = [str(number + 1) if number < parts else NOT_GIVEN for number in used]
+    return Batches(variable, noun, np.array(names, object), index)
+
+
+def _distinct(values: np.ndarray) -> int:
+    return pd.Series(values).nunique()
+
+
+def _chart(finding: Finding) -> Bars:
+    return Bars(
+        counts=finding.evidence["counts"],
+        x_label=finding.figures["variable"].capitalize(),
+        y_label="Subjects in a sample" if finding.evidence["sampled"] else "Subjects",
+    )
+
+
+register_audit(
+    Audit(
+        code=CODE,
+        title="Class tied to run order or place",
+        check=_check,
+        doubt="the cause may be the order in which they were measured",
+        gravity=75,
+        chart=_chart,
+        caption="In a sound design every part holds the classes in like shares.",
+        place=7,
+    )
+)
