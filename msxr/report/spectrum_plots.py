@@ -15,14 +15,14 @@ from msxr.errors import DataError, UsageError, suggestion
 from msxr.kernels import warping
 from msxr.report import style
 from msxr.report.thinning import envelope, even_sample
-from msxr.runtime.blocks import map_rows, sum_rows
+from msxr.runtime.blocks import map_rows
 from msxr.spectra import remove_baseline
 from msxr.spectra.widths import peak_width
 from msxr.study.findings import Findings
+from msxr.study.means import mean_spectra
 
 _COLUMNS = 3000
 _DEFAULT_SPECTRA, _MOST_SPECTRA = 4, 40
-_SPECTRA_PER_MEAN = 500
 _GEL_ROWS, _GEL_COLUMNS = 300, 600
 _ALIGNMENT_SPECTRA, _ALIGNMENT_POINTS = 60, 3000
 _MATCH_TOLERANCE, _STRONG_PEAK = 0.004, 8.0
@@ -262,13 +262,8 @@ def _means(cohort: xr.Dataset) -> xr.DataArray:
     cohort = settled(without(cohort))
     require_profiles(cohort, "A mean spectrum")
     labels = column(cohort, "label")
-    classes = np.unique(labels)
-    own = [np.flatnonzero(labels == name) for name in classes]
-    rows = np.sort(np.concatenate([r[even_sample(labels[r], _SPECTRA_PER_MEAN)] for r in own]))
-    members = (labels[rows, None] == classes).astype(np.float32)
-    sums = sum_rows(lambda x, w: w.T @ x, cohort["intensity"].isel(sample=rows), members)
-    coords = {"class": [name or "no label" for name in classes], "mz": cohort["mz"].values}
-    return xr.DataArray(sums / members.sum(axis=0)[:, None], coords)
+    means = mean_spectra(cohort["intensity"], labels)
+    return means.assign_coords({"class": [name or "no label" for name in means["class"].values]})
 
 
 def _strong_peaks(cohort: xr.Dataset) -> warping.Peaks:

@@ -1,7 +1,5 @@
 """Several recipes on the same folds."""
 
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +11,12 @@ from pydantic import BaseModel
 
 from msxr import __version__
 from msxr.cohort.columns import column
-from msxr.errors import UsageError
 from msxr.io.export.tables import write_csv
-from msxr.io.ingest.opening import open_cohort
-from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, load_recipe, with_validation
+from msxr.recipes.recipe import Recipe
 from msxr.runtime import progress
 from msxr.runtime.outputs import staged
 from msxr.study.conclusion import conclude
+from msxr.study.folders import folder_names
 from msxr.study.result import Result, write_listed
 from msxr.study.study import draft_study, open_study
 from msxr.study.summary import ExternalTest, Notice
@@ -130,31 +127,6 @@ class Comparison:
             write_listed(aside / "comparison.json", self.summary)
 
 
-def compare(
-    cohort: xr.Dataset | str | Path,
-    recipes: Sequence[RecipeSource],
-    *,
-    settings: Mapping[str, Any] | None = None,
-    mz_range: MzRange | None = None,
-    positive: str | None = None,
-    folds: int | None = None,
-    repeats: int | None = None,
-    seed: int | None = None,
-    scratch: str | Path | None = None,
-) -> Comparison:
-    """Run each recipe on the first one's folds, and set it against that one.
-
-    The options are those of `run`, and apply to every recipe.
-    """
-    if isinstance(recipes, str) or len(recipes) < 2:
-        raise UsageError("A comparison takes two recipes or more: --recipe A --recipe B.")
-    loaded = [load_recipe(recipe, settings=settings, mz_range=mz_range) for recipe in recipes]
-    first = with_validation(loaded[0], positive=positive, folds=folds, repeats=repeats, seed=seed)
-    cohort = cohort if isinstance(cohort, xr.Dataset) else open_cohort(cohort)
-    loaded = [replace(recipe, validation=first.validation) for recipe in loaded]
-    return compare_recipes(cohort, loaded, scratch)
-
-
 def compare_recipes(
     cohort: xr.Dataset,
     recipes: list[Recipe],
@@ -249,16 +221,11 @@ def _overruled(result: Result, verdict: Verdict) -> Result:
     """One of several recipes can clear chance by luck. Its own page must not then say more."""
     if result.typed_summary.verdict.code == "chance":
         return result
-    summary = result.summary | {"verdict": verdict.model_dump(), "markers": [], "panel": None}
+    summary = {**result.summary, "verdict": verdict.model_dump(), "markers": [], "panel": None}
     return replace(result, summary=summary, markers=result.markers.assign(in_panel=False))
 
 
 def _named_apart(recipes: list[Recipe]) -> list[Recipe]:
     """Each name becomes a folder, so it is made plain and unique."""
-    named: dict[str, Recipe] = {}
-    for number, recipe in enumerate(recipes, 1):
-        name = re.sub(r"[^\w-]+", "-", recipe.name).strip("-") or "recipe"
-        while name.lower() in named:
-            name = f"{name}-{number}"
-        named[name.lower()] = replace(recipe, name=name)
-    return list(named.values())
+    names = folder_names((recipe.name for recipe in recipes), "recipe")
+    return [replace(recipe, name=name) for recipe, name in zip(recipes, names, strict=True)]

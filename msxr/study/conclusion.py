@@ -5,21 +5,19 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from msxr.model.preprocessing import some_rows
 from msxr.runtime import progress
-from msxr.runtime.blocks import serial_blas, sum_rows
+from msxr.runtime.blocks import serial_blas
 from msxr.study.external import choose_test, score_test
 from msxr.study.final_model import final_model
 from msxr.study.judgement import judge
 from msxr.study.marker_search import find_markers
+from msxr.study.means import mean_spectra
 from msxr.study.result import Result
 from msxr.study.study import Study
 from msxr.study.summarising import summarise
 from msxr.validation.crossval import cross_validate
 from msxr.validation.metrics import HeldOut
 from msxr.validation.tables import held_out_subjects, prediction_table
-
-_SPECTRA_PER_MEAN = 500
 
 
 def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, HeldOut]:
@@ -37,7 +35,7 @@ def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, Held
         table = table.assign_coords(label=("sample", labels))
         markers, sites, heights = find_markers(study, outcome, final, training, table)
     model = final_model(study, final, training, table, outcome.held_out)
-    trial = other and score_test(study, model, training, other)
+    trial = None if other is None else score_test(study, model, training, other)
     judged = judge(study, outcome, trial)
     if judged.verdict.code == "chance":
         markers = markers.assign(in_panel=False)
@@ -63,14 +61,7 @@ def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, Held
 
 
 def _class_means(study: Study) -> xr.DataArray | None:
-    """Means of at most 500 spectra a class, which draw the same curve as a million."""
     if "intensity" not in study.pending:
         return None
-    spectra, design = study.spectra if "intensity" in study.spectra else study.pending, study.design
-    classes = np.arange(len(design.classes))
-    own = [some_rows(np.flatnonzero(design.codes == k), _SPECTRA_PER_MEAN) for k in classes]
-    rows = np.sort(np.concatenate(own))
-    members = (design.codes[rows, None] == classes).astype(np.float32)
-    sums = sum_rows(lambda x, w: w.T @ x, spectra["intensity"].isel(sample=rows), members)
-    coords = {"class": design.classes, "mz": spectra["mz"].values}
-    return xr.DataArray(sums / members.sum(axis=0)[:, None], coords, name="intensity")
+    spectra = study.spectra if "intensity" in study.spectra else study.pending
+    return mean_spectra(spectra["intensity"], study.design.labels)

@@ -116,7 +116,8 @@ def _panel(study: Study, outcome: Outcome, markers: pd.DataFrame) -> MarkerPanel
 
 
 def _cautions(study: Study) -> list[Notice]:
-    design, quality, cautions = study.design, study.quality, []
+    design, quality = study.design, study.quality
+    cautions = [Notice(code=code, message=text) for code, text in study.cautions.items()]
     if len(few := design.classes[subjects_per_class(design.codes, design.groups) < FEW_SUBJECTS]):
         message = (
             f"Fewer than {FEW_SUBJECTS} subjects stand for {quoted(few)}. Read the interval and "
@@ -143,9 +144,8 @@ def _cautions(study: Study) -> list[Notice]:
 
 
 def _on_the_design(study: Study) -> list[str]:
-    design, settings, notes = study.design, study.recipe.validation, []
-    if design.split is not None:
-        notes += design.split.notes
+    design, settings = study.design, study.recipe.validation
+    notes = list(design.split.notes) if design.split else []
     if design.positive is None:
         return notes
     if settings.positive is None:

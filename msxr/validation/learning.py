@@ -55,7 +55,8 @@ def learning_curve(
     for share, own in calls.items():
         sizes = [len(np.unique(design.groups[fold.train])) for fold in designs[share].folds]
         found = score(own.truth, own.groups, own.held_out, design.positive)["balanced_accuracy"]
-        points[share] = LearningPoint(subjects=np.mean(sizes), balanced_accuracy=Interval(**found))
+        subjects = sum(sizes) / len(sizes)
+        points[share] = LearningPoint(subjects=subjects, balanced_accuracy=Interval(**found))
     full, gain = calls[1.0], None
     if _HALF in calls:
         half = calls[_HALF].held_out
