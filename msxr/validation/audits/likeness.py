@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.ndimage import convolve1d
-from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.spatial.distance import pdist, squareform
 
 from msxr.runtime.blocks import each_block
 
 _YARDSTICK = 10
 _SMALLEST_CLUSTER, _MOST_CLUSTERS = 5, 30
-_FEWEST_PEAKS = 5
+# Among fewer peaks, unrelated spectra often lie close by chance.
+_FEWEST_PEAKS = 10
 _TIGHT, _MOST_PEAKS_DIFFER, _SHARED = 0.35, 0.4, 0.5
 
 
@@ -35,12 +36,15 @@ def twin_ratios(fingerprints: xr.DataArray, near: Neighbourhoods, probes: np.nda
     The whole cohort is searched, a block at a time: a sample would hold few of the twins.
     """
     sought = fingerprints.isel(sample=probes).values
-    view = _shapes
-    shapes = view(sought)
+    view = PeakLevels(sought)
+    levels = view(sought)
+    if levels.shape[1] < _FEWEST_PEAKS:
+        return np.empty(0)
     own = np.column_stack([near.classes, near.subjects, near.cells])
 
     def nearest(block: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        squares = cdist(shapes, view(block), "sqeuclidean")
+        others = view(block)
+        squares = (levels**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * levels @ others.T
         classes, subjects, cells = (own[probes, i, None] == keys[:, i] for i in range(3))
         squares[subjects | ~classes | (keys[:, 2] < 0)] = np.inf
         return squares.min(axis=1), _smallest(np.where(cells, squares, np.inf))
@@ -60,13 +64,6 @@ def _smallest(values: np.ndarray) -> np.ndarray:
     if values.shape[1] <= _YARDSTICK:
         return values
     return np.partition(values, _YARDSTICK, axis=1)[:, :_YARDSTICK].copy()
-
-
-def _shapes(fingerprints: np.ndarray) -> np.ndarray:
-    # Between the fingerprint's root, which stresses noise, and the signal, which a few peaks rule.
-    x = np.maximum(fingerprints, 0) ** 1.5
-    x -= x.mean(axis=1, keepdims=True)
-    return x / np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
 
 
 class PeakLevels:

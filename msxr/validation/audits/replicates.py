@@ -54,7 +54,7 @@ def _check(context: AuditContext) -> Finding:
         return Finding("raised", message, figures, evidence, note=note)
     if not len(ratios):
         kept = "Each group stayed within one fold, but there" if given else "There"
-        message = f"{kept} are too few spectra to look for undeclared replicates."
+        message = f"{kept} are too few spectra or peaks to look for undeclared replicates."
         return Finding("not-checked", message, note=note)
     message = (
         "Each group stayed within one fold, and different groups show no sign of being replicates."
