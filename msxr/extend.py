@@ -10,6 +10,9 @@ from msxr.cohort.mapping import map_spectra
 from msxr.cohort.peaks import keep_peaks
 from msxr.features.base import CovariateStep, Extractor, Selector, covariate_table
 from msxr.features.registry import fitted_step
+from msxr.io.formats.entries import Entry
+from msxr.io.formats.reader import Head, Redundant, reader, xml_root
+from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum
 from msxr.runtime.citations import Citation
 from msxr.spectra.step import spectrum_step, with_intensity
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
@@ -22,18 +25,26 @@ __all__ = [
     "Citation",
     "Classifier",
     "CovariateStep",
+    "Entry",
     "Extractor",
     "Finding",
+    "Head",
     "Histogram",
     "Lines",
+    "Notice",
+    "ReadOptions",
+    "Redundant",
     "Selector",
     "Shares",
+    "Spectrum",
     "Training",
     "covariate_table",
     "fitted_step",
     "keep_peaks",
     "map_spectra",
+    "reader",
     "register_audit",
     "spectrum_step",
     "with_intensity",
+    "xml_root",
 ]

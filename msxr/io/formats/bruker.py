@@ -1,18 +1,23 @@
 """Bruker flex: a `fid` of counts beside an `acqu` or `acqus` of parameters."""
 
+import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from msxr.errors import DataError
 from msxr.io.formats import limits
 from msxr.io.formats.bruker_calibration import axis, fits_calibrants, number, read_calibration
-from msxr.io.formats.decoding import ascii_compatible
+from msxr.io.formats.decoding import ascii_compatible, decode, tidy_text
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.spectrum import Spectrum, iso_time
+from msxr.io.formats.reader import reader
+from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum, iso_time
 
-HEADER_NAMES = ("acqu", "acqus")
+_HEADERS = ("acqu", "acqus")
+# A Biotyper run names its folders by UUID, and keeps the isolate's name in <UUID>/info.
+_INFO = "../../../info"
+_COMPANIONS = (*_HEADERS, "acqu.org", "acqus.org", "sptype", "pdata/", _INFO)
 _KEYS = (
     "TD BYTORDA DELAY DW ML1 ML2 ML3 NTBCal HPClUse HPClOrd HPClBLo HPClBHi HPCStr POLARI AQOP_m "
     "SPType TLift Lift1 Lift2 PATCHNO SPOTNO AQ_DATE NoSHOTS InstrID INSTRUM TgIDS TgSer CalStar"
@@ -21,10 +26,25 @@ _FIELD = re.compile(rf"\n##\$?({_KEYS.replace(' ', '|')})=(.*(?:\n(?!##|\$\$).*)
 _SPOT_FOLDER = re.compile(r"(?:^|/)\d+_([A-Z]{1,2}\d+)(?=[/_])")
 
 
-def read_bruker(fid: Entry, acqu: Entry | None) -> Iterator[Spectrum]:
-    if acqu is None:
+def _main_file(files: Mapping[str, Entry]) -> Entry | None:
+    """The `fid`. A header without one stands in for it, so that the loss is noticed."""
+    return next((files[name] for name in ("fid", *_HEADERS) if name in files), None)
+
+
+@reader(
+    "bruker",
+    title="Bruker flex folders (fid with acqu)",
+    main_file=_main_file,
+    companions=lambda _: _COMPANIONS,
+    raw_counts=True,
+)
+def read_bruker(fid: Entry, options: ReadOptions) -> Iterator[Spectrum | Notice]:
+    if fid.plain_name != "fid":
+        raise DataError("no fid file lies beside it. Copy the whole spot folder.")
+    headers = [fid.beside[name] for name in _HEADERS if name in fid.beside]
+    if not headers:
         raise DataError("no acqu or acqus file lies beside it. Copy the whole spot folder.")
-    header = _read_header(acqu)
+    header = _read_header(max(headers, key=lambda acqu: acqu.size))
     _refuse_fragments(header, fid.name)
     calibration = read_calibration(header)
     counts, flags = _read_counts(fid, header)
@@ -33,9 +53,7 @@ def read_bruker(fid: Entry, acqu: Entry | None) -> Iterator[Spectrum]:
     if header.get("NoSHOTS") == "0":
         flags.append("no-shots")
     spot_folders = _SPOT_FOLDER.findall(fid.name) or [None]
-    metadata = {
-        "format": "bruker",
-        "centroided": False,
+    metadata: dict[str, object] = {
         "flags": flags,
         "calibration": calibration.kind,
         "instrument": header.get("InstrID") or header.get("INSTRUM"),
@@ -45,7 +63,19 @@ def read_bruker(fid: Entry, acqu: Entry | None) -> Iterator[Spectrum]:
         "mode": {"0": "linear", "1": "reflector"}.get(header.get("AQOP_m", "")),
         "polarity": {"0": "negative", "1": "positive"}.get(header.get("POLARI", "")),
     }
+    if info := fid.beside.get(_INFO):
+        if isolate := _read_isolate(info):
+            metadata["columns"] = {"isolate": isolate}
+        else:
+            yield Notice("the `info` file of its sample names no isolate (AnalyteId).")
     yield Spectrum(axis(calibration, counts.size), counts, metadata)
+
+
+def _read_isolate(info: Entry) -> str:
+    try:
+        return tidy_text(str(json.loads(decode(ascii_compatible(info.load())))["AnalyteId"] or ""))
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return ""
 
 
 def _read_header(acqu: Entry) -> dict[str, str]:

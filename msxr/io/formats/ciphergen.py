@@ -7,8 +7,9 @@ import numpy as np
 
 from msxr.errors import DataError
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import read_xml
-from msxr.io.formats.spectrum import Spectrum, iso_time
+from msxr.io.formats.markup import parseable, read_xml
+from msxr.io.formats.reader import reader, xml_root
+from msxr.io.formats.spectrum import ReadOptions, Spectrum, iso_time
 
 _COLUMNS = {
     "sample_name": "sampleName",
@@ -17,8 +18,15 @@ _COLUMNS = {
 }
 
 
-def read_ciphergen(entry: Entry) -> Iterator[Spectrum]:
-    root = read_xml(entry)
+@reader(
+    "ciphergen",
+    title="Ciphergen XML",
+    endings=[".xml"],
+    sniff=xml_root("spectrum"),
+    raw_counts=True,
+)
+def read_ciphergen(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+    root = read_xml(parseable(file))
     flags = []
     if counts := _text(root, "tofDataSamples"):
         intensity = _numbers(counts, "tofDataSamples")
@@ -42,8 +50,6 @@ def read_ciphergen(entry: Entry) -> Iterator[Spectrum]:
         flags.append("vendor-processed")
     names = (_text(root, "instrumentType"), _text(root, "instrumentSerialNumber"))
     metadata = {
-        "format": "ciphergen",
-        "centroided": False,
         "flags": flags,
         "calibration": _text(root, "massCalibrationEquation").lower(),
         "instrument": " ".join(filter(None, names)),

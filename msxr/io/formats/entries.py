@@ -7,7 +7,7 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,13 +69,17 @@ class _Bounded(io.BufferedIOBase):
 
 @dataclass(frozen=True)
 class Entry:
-    """A file under the name that msxr gives it. `path` is where it, or its archive, is on disk."""
+    """A file under the name that msxr gives it. `path` is where it, or its archive, is on disk.
+
+    `beside` holds the other files of a format that has several, by the names its reader gave.
+    """
 
     name: str
     path: Path
     size: int
     mtime: float
     open_raw: Callable[[], IO[bytes]] = field(repr=False)
+    beside: Mapping[str, "Entry"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def folder(self) -> str:

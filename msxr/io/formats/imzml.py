@@ -11,12 +11,19 @@ from msxr.errors import DataError
 from msxr.io.formats import limits
 from msxr.io.formats.arrays import to_array, whole_number
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import read_xml
-from msxr.io.formats.mzml import Terms, encoding, read_run
-from msxr.io.formats.spectrum import Spectrum
+from msxr.io.formats.markup import parseable, read_xml
+from msxr.io.formats.mzml import Terms, encoding, is_imzml, read_run
+from msxr.io.formats.reader import reader
+from msxr.io.formats.spectrum import ReadOptions, Spectrum
 
 
-def read_imzml(entry: Entry, binary: Entry | None) -> Iterator[Spectrum]:
+def _data_file(file: Entry) -> list[str]:
+    return [file.plain_name.removesuffix(file.ending) + ".ibd"]
+
+
+@reader("imzml", title="imzML", endings=[".imzml"], sniff=is_imzml, companions=_data_file)
+def read_imzml(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+    entry, binary = parseable(file), next(iter(file.beside.values()), None)
     if binary is None:
         name = re.sub(r"(?i)(\.imzml)?(\.gz)?$", "", entry.name)
         raise DataError(f"its data file {name}.ibd is missing. Copy it beside the imzML file.")
@@ -44,7 +51,7 @@ def read_imzml(entry: Entry, binary: Entry | None) -> Iterator[Spectrum]:
             limits.check_points(max(count, size / 9))
             return fetch(offset, size, count, dtype, compressed)
 
-        for spectrum in read_run(entry, head, "imzml", load):
+        for spectrum in read_run(entry, head, load):
             yield Spectrum(spectrum.mz, spectrum.intensity, spectrum.metadata | {"flags": [*flags]})
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from msxr.errors import DataError
 from msxr.io.formats.arrays import from_base64, to_array, whole_number
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import read_xml
-from msxr.io.formats.spectrum import Spectrum
+from msxr.io.formats.markup import parseable, read_xml
+from msxr.io.formats.reader import reader, xml_root
+from msxr.io.formats.spectrum import ReadOptions, Spectrum
 
 
-def read_msd(entry: Entry) -> Iterator[Spectrum]:
-    root = read_xml(entry)
+@reader("msd", title="mMass msd", endings=[".msd"], sniff=xml_root("mSD"))
+def read_msd(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+    root = read_xml(parseable(file))
     profile, instrument = root.find("spectrum"), root.find("description/instrument")
     stated = {} if profile is None else profile.attrib
     mz, intensity = (_decode(root.find(f"spectrum/{tag}")) for tag in ("mzArray", "intArray"))
@@ -25,7 +27,6 @@ def read_msd(entry: Entry) -> Iterator[Spectrum]:
         except ValueError as error:
             raise DataError(f"its peak list is damaged ({error}). Save it again.") from error
     metadata = {
-        "format": "msd",
         "centroided": centroided,
         "ms_level": whole_number(stated.get("msLevel") or 1, "MS level") or 1,
         "polarity": {"1": "positive", "-1": "negative"}.get(stated.get("polarity", "")),

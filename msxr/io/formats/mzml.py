@@ -10,12 +10,14 @@ import numpy as np
 from msxr.errors import DataError
 from msxr.io.formats.arrays import from_base64, to_array, whole_number, within_spectrum
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import prepare_pyteomics, pyteomics_errors, read_xml
-from msxr.io.formats.spectrum import Spectrum, iso_time
+from msxr.io.formats.markup import parseable, prepare_pyteomics, pyteomics_errors, read_xml
+from msxr.io.formats.reader import Head, reader
+from msxr.io.formats.spectrum import ReadOptions, Spectrum, iso_time
 
 # An element's attributes by name, and its parameters by accession.
 Terms = dict[str, Any]
 
+_ROOTS = ("mzML", "indexedmzML")
 _ARRAYS = {"MS:1000514": "m/z array", "MS:1000515": "intensity array"}
 _TYPES = {
     "MS:1000521": "<f4",
@@ -32,8 +34,19 @@ _MODE = {"MS:1000105": "linear", "MS:1000106": "reflector"}
 _PIXEL = {"IMS:1000050": "x", "IMS:1000051": "y", "IMS:1000052": "z"}
 
 
-def read_mzml(entry: Entry) -> Iterator[Spectrum]:
-    yield from read_run(entry, read_xml(entry, until="run"), "mzml", _embedded)
+def is_imzml(head: Head) -> bool:
+    imaging = head.file.ending == ".imzml" or b'accession="IMS:10000' in head.xml
+    return imaging and head.xml_root in _ROOTS
+
+
+def _is_mzml(head: Head) -> bool:
+    return head.xml_root in _ROOTS and not is_imzml(head)
+
+
+@reader("mzml", title="mzML", endings=[".mzml"], sniff=_is_mzml)
+def read_mzml(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+    entry = parseable(file)
+    yield from read_run(entry, read_xml(entry, until="run"), _embedded)
 
 
 def _embedded(array: Terms, count: int | None) -> np.ndarray:
@@ -87,14 +100,13 @@ def _lookup(terms: Terms, meanings: dict[str, Any]) -> Any:
 
 
 def read_run(
-    entry: Entry, head: Element, kind: str, load: Callable[[Terms, int | None], np.ndarray]
+    entry: Entry, head: Element, load: Callable[[Terms, int | None], np.ndarray]
 ) -> Iterator[Spectrum]:
     """The spectra of an mzML document whose `head` has been checked. `load` fetches an array."""
     content = {p.get("accession", ""): p for p in head.iterfind(".//fileContent/cvParam")}
     shapes = [shape for accession, shape in _CENTROIDED.items() if accession in content]
     run = head.find(".//run")
     shared = {
-        "format": kind,
         "centroided": shapes[0] if len(shapes) == 1 else None,
         "acquired": None if run is None else iso_time(run.get("startTimeStamp")),
         **_read_instrument(head),

@@ -9,8 +9,9 @@ import numpy as np
 from msxr.errors import DataError
 from msxr.io.formats.arrays import from_base64, to_array, whole_number, within_spectrum
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import prepare_pyteomics, pyteomics_errors, read_xml
-from msxr.io.formats.spectrum import Spectrum
+from msxr.io.formats.markup import parseable, prepare_pyteomics, pyteomics_errors, read_xml
+from msxr.io.formats.reader import reader, xml_root
+from msxr.io.formats.spectrum import ReadOptions, Spectrum
 
 
 @cache
@@ -25,7 +26,9 @@ def _parser() -> Any:
     return Parser
 
 
-def read_mzxml(entry: Entry) -> Iterator[Spectrum]:
+@reader("mzxml", title="mzXML", endings=[".mzxml"], sniff=xml_root("mzXML", "msRun"))
+def read_mzxml(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+    entry = parseable(file)
     head = read_xml(entry, until="scan")
     models = [tag.get("value") for tag in head.iter("msModel")]
     models += [tag.get("model") for tag in head.iter("instrument")]
@@ -38,7 +41,6 @@ def read_mzxml(entry: Entry) -> Iterator[Spectrum]:
             centroided = scan.get("centroided", stated[-1] if stated else None)
             target = scan.get("maldi") or {}
             metadata = {
-                "format": "mzxml",
                 "id": str(scan["num"]),
                 "ms_level": scan["msLevel"] or 1,
                 "centroided": None if centroided is None else centroided in (True, "1", "true"),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class Spectrum:
     mz: np.ndarray
     intensity: np.ndarray
     metadata: dict[str, Any] = field(default_factory=dict)
+
+
+class Notice(NamedTuple):
+    """One line on what a reader chose or left out. A `doubtful` one becomes a warning.
+
+    Files with the same `text` share one line, so leave the file's name out of it.
+    """
+
+    text: str
+    doubtful: bool = False
 
 
 @dataclass(frozen=True)

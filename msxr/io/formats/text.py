@@ -14,6 +14,7 @@ from msxr.io.formats.decoding import ascii_compatible, check_code_page, is_binar
 from msxr.io.formats.dialect import Table, body, find_table, names_mz, split, trimmed
 from msxr.io.formats.entries import Entry
 from msxr.io.formats.numerals import is_number
+from msxr.io.formats.reader import HEAD_BYTES, Head, reader
 from msxr.io.formats.spacing import is_peak_list
 from msxr.io.formats.spectrum import ReadOptions, Spectrum, iso_time
 from msxr.io.formats.tables import group_rows, read_rows, read_wide
@@ -22,6 +23,32 @@ _SHIMADZU_RUN = re.compile(r"Data: .*?:([A-Z]+\d+) (\d+) (\w{3})\w* (\d{4}) (\d\
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 
+def _holds_table(head: Head) -> bool:
+    if not head.text.strip() or is_binary(head.text):
+        return False
+    complete = len(head.data) < HEAD_BYTES
+    # Preambles and the lines of wide tables can be long, but most files tell in a few bytes.
+    if not complete and _starts_table(head.text):
+        return True
+    data = head.text if complete else ascii_compatible(head.file.head(2**23))
+    return find_table(data) is not None or names_mz(data)
+
+
+def _starts_table(start: bytes) -> bool:
+    try:
+        return find_table(start[: max(start.rfind(b"\n"), start.rfind(b"\r"), 0)]) is not None
+    except DataError:
+        return False
+
+
+@reader(
+    "text",
+    title="text tables of m/z and intensity",
+    endings=[".csv", ".tsv", ".txt", ".tab", ".dat", ".asc", ".ascii", ".xy", ".prn", ".peaks"],
+    sniff=_holds_table,
+    tabular=True,
+    last_resort=True,
+)
 def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
     data = ascii_compatible(entry.load())
     table = None if is_binary(data) else find_table(data)

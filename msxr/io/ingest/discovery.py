@@ -1,20 +1,22 @@
 """From the paths that a user names to the spectrum files among them."""
 
 import os
+import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from msxr.errors import DataError, listing
-from msxr.io.formats.bruker import HEADER_NAMES
 from msxr.io.formats.entries import Entry
+from msxr.io.formats.reader import READERS, Reader
 from msxr.io.formats.spectrum import ReadOptions, Spectrum
 from msxr.io.ingest.archives import Unpacker
-from msxr.io.ingest.files import SpectrumFile
-from msxr.io.ingest.recognition import LOOKED_FOR, VENDOR_FORMATS, AuditResult, recognise
+from msxr.io.ingest.files import SpectrumFile, tell
+from msxr.io.ingest.recognition import VENDOR_FORMATS, Recogniser, Recognition
 from msxr.io.ingest.walking import disk_entry, is_litter, is_own_output, name_sources, walk
 
 _VENDOR_MARKS = re.compile(r"analysis\.(?:baf|tdf|tsf|yep)|acqdata|ser|_func.*|_header\.txt")
@@ -68,12 +70,14 @@ def find_files(sources: Sequence[Path], *, ignore: Collection[Path] = ()) -> Ite
         for path, name in name_sources(sources).items():
             search.add_source(path, name, ignore)
         search.settle_doubts()
+        search.drop_redundant()
         found = Listing(sorted(search.files, key=lambda file: file.name), sorted(search.strays))
         if not found.files:
             passed = f" Passed over: {listing(found.strays)}." if found.strays else ""
             why = "".join(f" {name}: {reason}" for name, reason in sorted(search.reasons)[:2])
             raise DataError(
-                f"Found no spectra in {listing(sources)}. Looked for {LOOKED_FOR}.{passed}{why}"
+                f"Found no spectra in {listing(sources)}. Looked for {search.recogniser.formats}, "
+                f"also in gzip, zip and tar.{passed}{why}"
             )
         yield found
 
@@ -81,7 +85,10 @@ def find_files(sources: Sequence[Path], *, ignore: Collection[Path] = ()) -> Ite
 class _Search:
     def __init__(self, stack: ExitStack) -> None:
         self.unpacker = Unpacker(stack)
-        self.doubts: list[tuple[Entry, AuditResult]] = []
+        self.recogniser = Recogniser()
+        self.named: set[str] = set()
+        self.companions: set[str] = set()
+        self.doubts: list[tuple[Entry, Recognition]] = []
         self.files: list[SpectrumFile] = []
         self.strays: list[str] = []
         self.reasons: list[tuple[str, str]] = []
@@ -101,24 +108,30 @@ class _Search:
         if name and any(Path(other).exists() and path.samefile(other) for other in ignore):
             self.strays.append(name)
             return
-        verdict = (
-            AuditResult("bruker") if entry.plain_name == "fid" else recognise(entry, named=not name)
-        )
-        if verdict.kind == "archive":
+        if found := self.recogniser.folder({entry.plain_name: entry}):
+            verdict = Recognition("spectra", reader=found[1])
+        else:
+            verdict = self.recogniser.file(entry, named=not name)
+        if verdict.reader:
+            self.named.add(entry.name)
+            self._add_file(entry, verdict.reader, partial(_on_disk, entry))
+        elif verdict.kind == "archive":
             self._add_archive(entry, name, depth=1)
         elif name and verdict.kind in ("stray", "foreign", "junk"):
             self.doubts.append((entry, verdict))  # A shell's * also names the sheet and README.
-        elif verdict.reason:
-            self._refuse(entry, verdict.reason)
         else:
-            beside = _children(path.parent) if verdict.kind in ("bruker", "imzml") else []
-            folder = f"{entry.folder}/" if entry.folder else ""
-            others = [disk_entry(p, folder + p.name, p.stat()) for p in beside if p.is_file()]
-            companion = _companion(entry, {other.plain_name: other for other in others})
-            self.files.append(SpectrumFile(entry, verdict.kind, companion))
+            self._refuse(entry, verdict.reason)
+
+    def _add_file(self, entry: Entry, reader: Reader, find: Callable[[str], Entry | None]) -> None:
+        """`find` gives a file by its name in lower case, relative to the folder of `entry`."""
+        wanted = reader.companions(entry) if reader.companions else ()
+        if beside := {name: other for name in wanted if (other := find(name))}:
+            self.companions |= {other.name for other in beside.values()} - {entry.name}
+            entry = replace(entry, beside=beside)
+        self.files.append(SpectrumFile(entry, reader))
 
     def _refuse(self, entry: Entry, reason: str) -> None:
-        self.files.append(SpectrumFile(entry, "unreadable", problem=reason))
+        self.files.append(SpectrumFile(entry, None, reason))
 
     def _add_archive(self, archive: Entry, prefix: str, depth: int) -> None:
         try:
@@ -138,14 +151,20 @@ class _Search:
         folders: dict[str, list[Entry]] = defaultdict(list)
         for entry in entries:
             folders[entry.folder].append(entry)
+        tree = {folder: {e.plain_name: e for e in own} for folder, own in folders.items()}
         closed: set[str] = set()  # Folders that count as one thing, with all below them.
-        spots: set[str] = set()
         for folder in sorted(folders):
             above = _ancestors(folder)
-            if not closed.isdisjoint(above):
+            if not closed.isdisjoint([*above, *map(_own_name_in_lower_case, above)]):
                 continue
-            names = {entry.plain_name: entry for entry in folders[folder]}
-            if vendor := _vendor_folder(above, names):
+            names, find = tree[folder], partial(_in_tree, tree, folder)
+            if found := self.recogniser.folder(names):
+                main, reader = found
+                self._add_file(main, reader, find)
+                self.strays += [entry.name for entry in folders[folder] if entry is not main]
+                own = reader.companions(main) if reader.companions else ()
+                closed.update(posixpath.join(folder, n[:-1]) for n in own if n.endswith("/"))
+            elif vendor := _vendor_folder(above, names):
                 closed.add(vendor)
                 first = folders[folder][0]
                 whole = Entry(vendor, first.path, first.size, first.mtime, first.open_raw)
@@ -153,21 +172,8 @@ class _Search:
             elif depth and folder and is_own_output(names):
                 closed.add(folder)
                 self.strays.append(folder)
-            elif "fid" in names or not names.keys().isdisjoint(HEADER_NAMES):
-                spots.add(folder)
-                self._add_spot(names)
-            elif spots.isdisjoint(above) or "pdata" not in folder.lower().split("/"):
-                self._add_folder(folders[folder], names, depth)
-
-    def _add_spot(self, names: dict[str, Entry]) -> None:
-        """A Bruker run. The rest of its folder, and `pdata` below it, belong to the `fid`."""
-        if fid := names.get("fid"):
-            self.files.append(SpectrumFile(fid, "bruker", _companion(fid, names)))
-        else:
-            header = next(names[name] for name in HEADER_NAMES if name in names)
-            self._refuse(header, "no fid file lies beside it. Copy the whole spot folder.")
-        own = re.compile(r"fid|acqus?(\.org)?|sptype")
-        self.strays += [entry.name for name, entry in names.items() if not own.fullmatch(name)]
+            else:
+                self._add_folder(folders[folder], find, depth)
 
     def _add_vendor(self, entry: Entry, beside: list[Entry]) -> None:
         """Closed formats are an error, unless an export of the same name lies beside them."""
@@ -176,26 +182,29 @@ class _Search:
         if any(other.plain_name in exports for other in beside):
             self.strays.append(entry.name)
         else:
-            self._refuse(entry, VENDOR_FORMATS.get(entry.ending, VENDOR_FORMATS[".mzdata"]))
+            self._refuse(entry, VENDOR_FORMATS[entry.ending])
 
-    def _add_folder(self, entries: list[Entry], names: dict[str, Entry], depth: int) -> None:
+    def _add_folder(
+        self, entries: list[Entry], find: Callable[[str], Entry | None], depth: int
+    ) -> None:
         for entry in entries:
-            if _is_ibd(entry, names):
-                continue
-            verdict = recognise(entry, named=False)
-            if verdict.kind == "archive":
+            verdict = self.recogniser.file(entry, named=False)
+            if verdict.reader:
+                self._add_file(entry, verdict.reader, find)
+            elif verdict.kind == "archive":
                 self._add_archive(entry, entry.name, depth + 1)
             elif verdict.kind == "vendor":
                 self._add_vendor(entry, entries)
             elif verdict.kind == "damaged":
                 self._refuse(entry, verdict.reason)
-            elif verdict.reason:
-                self.doubts.append((entry, verdict))
             else:
-                self.files.append(SpectrumFile(entry, verdict.kind, _companion(entry, names)))
+                self.doubts.append((entry, verdict))
 
     def settle_doubts(self) -> None:
         """A file that holds no spectrum is a damaged one if it is named like those that do."""
+        self.files = [file for file in self.files if file.name not in self.companions]
+        self.doubts = [doubt for doubt in self.doubts if doubt[0].name not in self.companions]
+        self.strays = [name for name in self.strays if name not in self.companions]
         shapes = {_shape(file.entry) for file in self.files} if self.doubts else set()
         endings = {ending for _, ending in shapes if ending}
         for entry, verdict in self.doubts:
@@ -206,6 +215,17 @@ class _Search:
                 self.strays.append(entry.name)
                 if verdict.kind != "stray" or entry.ending == ".xlsx":
                     self.reasons.append((entry.name, verdict.reason))
+
+    def drop_redundant(self) -> None:
+        """Pass over the files that a format knows to repeat others, unless the user named them."""
+        for reader in READERS.values():
+            if reader.redundant is None:
+                continue
+            formats = {file.name: file.reader.name if file.reader else "" for file in self.files}
+            found = reader.redundant(formats)
+            if found and (dropped := set(found.names) - self.named):
+                self.files = [file for file in self.files if file.name not in dropped]
+                tell(found.notice)
 
 
 def _children(folder: Path) -> list[Path]:
@@ -237,16 +257,29 @@ def _vendor_folder(above: list[str], names: Collection[str]) -> str | None:
     return above[-2] if above[-1].lower().endswith(".d/acqdata") else None
 
 
-def _is_ibd(entry: Entry, names: Collection[str]) -> bool:
-    return entry.ending == ".ibd" and entry.plain_name.removesuffix("ibd") + "imzml" in names
+def _own_name_in_lower_case(path: str) -> str:
+    above, slash, name = path.rpartition("/")
+    return above + slash + name.lower()
 
 
-def _companion(entry: Entry, names: dict[str, Entry]) -> Entry | None:
-    """The second file of a format that has two."""
-    if entry.plain_name == "fid":
-        headers = [names[name] for name in HEADER_NAMES if name in names]
-        return max(headers, key=lambda header: header.size, default=None)
-    return names.get(entry.plain_name.removesuffix(entry.ending) + ".ibd")
+def _in_tree(tree: dict[str, dict[str, Entry]], folder: str, relative: str) -> Entry | None:
+    if "/" in relative:
+        folder, relative = posixpath.split(posixpath.normpath(posixpath.join(folder, relative)))
+    return tree.get(folder, {}).get(relative)
+
+
+def _on_disk(entry: Entry, relative: str) -> Entry | None:
+    steps, name = posixpath.split(relative)
+    folder = Path(os.path.normpath(entry.path.parent / steps))
+    try:
+        paths = [path for path in folder.iterdir() if path.name.lower().startswith(name)]
+    except OSError:
+        return None
+    for path in paths if name else ():
+        shown = posixpath.normpath(posixpath.join(entry.folder, steps, path.name))
+        if path.is_file() and (other := disk_entry(path, shown, path.stat())).plain_name == name:
+            return other
+    return None
 
 
 def _shape(entry: Entry) -> tuple[str, str]:

@@ -83,15 +83,15 @@ def gather(
         columns["source_min_mz"] = np.array([spectrum.low for spectrum in spectra])
         columns["source_max_mz"] = np.array([spectrum.high for spectrum in spectra])
     if request.sheet is None and "label" not in columns:
-        labels = folder_labels(columns["source"].tolist())
+        packed = len(request.sources) == 1 and request.sources[0].is_file()
+        labels = folder_labels(columns["source"].tolist(), packed=packed)
         columns |= {"label": as_text(labels)} if any(labels) else {}
     columns |= {role: respelled(columns[role], role) for role in ROLES if role in columns}
     coords = {"mz": axis, **{name: ("sample", values) for name, values in columns.items()}}
     cohort = describe(xr.Dataset(data, coords, {"history": []}))
     validate(cohort)
-    paths = [str(path.resolve()) for path in request.sources]
     return cohort, {
-        "sources": paths if len(paths) <= _MOST_SOURCES_NAMED else [os.path.commonpath(paths)],
+        "sources": _recorded_sources(request.sources),
         **asdict(request.options),
         "mz_range": request.mz_range,
         "skip_bad": request.skip_bad,
@@ -101,6 +101,15 @@ def gather(
         "strays": len(found.strays),
         "skipped": haul.skipped,
     }
+
+
+def _recorded_sources(sources: list[Path]) -> list[str]:
+    """The sources or, of many, the folder that they share on each drive."""
+    paths = [path.resolve() for path in sources]
+    if len(paths) <= _MOST_SOURCES_NAMED:
+        return list(map(str, paths))
+    drives = dict.fromkeys(path.anchor for path in paths)
+    return [os.path.commonpath([p for p in paths if p.anchor == drive]) for drive in drives]
 
 
 def _settle_kind(haul: Haul, skip_bad: bool) -> bool:

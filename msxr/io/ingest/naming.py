@@ -2,13 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 from typing import Any
 
-_OF_FORMAT = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|asc|xy|mzml|mzxml|imzml|xml|msd|peaks))?(\.(gz|bz2|xz))?$", re.I
-)
+from msxr.io.formats.reader import known_endings, without_ending
+
 _ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.(gz|bz2|xz))?)$", re.IGNORECASE)
 # Bruker's <sample>/0_<spot>/<run>/1SLin/fid, also with 1Lin; any of the folders can be absent.
 _BRUKER = re.compile(
@@ -30,11 +29,11 @@ def sample_ids(spectra: Sequence[Mapping[str, Any]]) -> list[str]:
     """
     sizes = Counter(spectrum["source"] for spectrum in spectra)
     numbers: Counter[str] = Counter()
-    forms = []
+    forms, endings = [], known_endings()
     for spectrum in spectra:
         source = spectrum["source"]
         numbers[source] += 1
-        own = _forms(source)
+        own = _forms(source, endings)
         inner = str(spectrum.get("title") or spectrum.get("id", numbers[source]))
         longer = [f"{form}#{inner}" for form in own]
         if spectrum.get("format") == "table" or (sizes[source] > 1 and spectrum.get("title")):
@@ -67,14 +66,14 @@ def folder_labels(sources: Sequence[str], *, packed: bool = False) -> list[str]:
     return [_ARCHIVE.sub("", path[level]) if 0 <= level < len(path) else "" for path in paths]
 
 
-def _forms(source: str) -> list[str]:
+def _forms(source: str, endings: Collection[str]) -> list[str]:
     """Four ever longer names for a file."""
     if bruker := _BRUKER.fullmatch(f"/{source}"):
         above, spot, run = (bruker[part] or "" for part in ("above", "spot", "run"))
         sample = above.rpartition("/")[2] + spot
         forms = [sample, sample + run, above + spot + run, source]
     else:
-        path = _OF_FORMAT.sub("", source, count=1)
+        path = without_ending(source, endings)
         forms = [path.rpartition("/")[2], path, source, source]
     return [form.lstrip("/") or source for form in forms]
 

@@ -1,25 +1,34 @@
 """Which reader a file needs, told from its first bytes."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
+from typing import Literal
 
-from msxr.errors import DataError
+from msxr.errors import DataError, listing
 from msxr.io.formats import headings
-from msxr.io.formats.decoding import ascii_compatible, is_binary
-from msxr.io.formats.dialect import find_table, lines, names_mz
+from msxr.io.formats.decoding import is_binary
+from msxr.io.formats.dialect import find_table, lines
 from msxr.io.formats.entries import Entry
+from msxr.io.formats.reader import READERS, Head, Reader, known_endings, without_ending
 from msxr.io.formats.text import why_no_table
 from msxr.io.ingest.archives import is_archive
+from msxr.runtime.advice import option
 
-LOOKED_FOR = (
-    "text tables of m/z and intensity, Bruker flex folders (fid with acqu), mzML, mzXML, imzML, "
-    "Ciphergen XML and mMass msd, also in gzip, zip and tar"
-)
-TEXT_ENDINGS = {".csv", ".tsv", ".txt", ".tab", ".dat", ".asc", ".ascii", ".xy", ".prn"}
-_SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".imzml", ".msd"}
 _ARCHIVE_ENDINGS = {".zip", ".tar", ".tgz"}
-_OFFICE_ENDINGS = {".xlsx", ".xlsm", ".docx", ".pptx", ".ods", ".odt", ".odp", ".npz", ".whl"}
+_OFFICE_ENDINGS = {
+    ".xlsx",
+    ".xlsm",
+    ".docx",
+    ".pptx",
+    ".ods",
+    ".odt",
+    ".odp",
+    ".npz",
+    ".whl",
+    ".xls",
+}
 # Code, logs and pages can hold rows of numbers, and are never exports.
 _DOCUMENT_ENDINGS = {
     ".md", ".rst", ".py", ".r", ".m", ".rmd", ".ipynb", ".sh", ".log", ".json", ".toml", ".yaml",
@@ -29,15 +38,7 @@ _DOCUMENT = re.compile(
     r"(?:read_?me|licen[cs]e|copying|changelog).*|(?:notes?|log|info|md5sums?|manifest)(?:\.txt)?"
 )
 _SHEET_NAME = re.compile(r"(?:labels?|samples|metadata|annotations?|.*sheet)\.\w+")
-_FILE_NAME = re.compile(r".*(?:\.(?:csv|txt|tsv|gz|xml|i?mzml|mzxml|msd)|[/\\]fid)", re.IGNORECASE)
-_XML_ROOTS = {
-    "mzML": "mzml",
-    "indexedmzML": "mzml",
-    "mzXML": "mzxml",
-    "msRun": "mzxml",
-    "spectrum": "ciphergen",
-    "mSD": "msd",
-}
+_LFS_POINTER = b"version https://git-lfs"
 _CONVERT = "Export it as mzML with ProteoWizard's msconvert or the vendor's software."
 VENDOR_FORMATS = {
     ".d": f"it is a Bruker or Agilent .d folder, which msxr cannot read. {_CONVERT}",
@@ -56,98 +57,123 @@ VENDOR_FORMATS = {
 
 
 @dataclass(frozen=True)
-class AuditResult:
-    """A reader's name, or `archive`, or one of these with a reason why it cannot be read.
+class Recognition:
+    """What a file is: `spectra` with their reader, an `archive`, or unreadable for a reason.
 
     `damaged` was a spectrum, `vendor` is one in a closed format, and `stray` is something else.
     `junk` is damaged if spectra have its ending, and `foreign` if they also share its name but
     for the numbers.
     """
 
-    kind: str
+    kind: Literal["spectra", "archive", "damaged", "vendor", "stray", "junk", "foreign"]
     reason: str = ""
+    reader: Reader | None = None
 
 
-def recognise(entry: Entry, *, named: bool) -> AuditResult:
-    """Judge a file. One that the user `named` is never taken for a document by its name."""
-    if not named and (entry.ending in _DOCUMENT_ENDINGS or _DOCUMENT.fullmatch(entry.plain_name)):
-        return AuditResult("stray", "it is a document.")
-    try:
-        return _recognise(entry)
-    except DataError as error:
-        expected = TEXT_ENDINGS | _SPECTRUM_ENDINGS | _ARCHIVE_ENDINGS | {".xml", ""}
-        return AuditResult("damaged" if entry.ending in expected else "stray", str(error))
+class Recogniser:
+    """Asks the readers that are registered at the time it is made."""
 
+    def __init__(self) -> None:
+        plugins_first = sorted(READERS.values(), key=lambda r: READERS.plugin_of(r.name) is None)
+        self._specific = [reader for reader in plugins_first if not reader.last_resort]
+        self._general = [reader for reader in plugins_first if reader.last_resort]
+        self._endings = known_endings()
+        self._text_endings = {ending for reader in self._general for ending in reader.endings}
+        common = self._text_endings | _DOCUMENT_ENDINGS | _OFFICE_ENDINGS | {".xml"}
+        # A file with such an ending is meant to hold spectra, whatever is in it.
+        self._telling_endings = (self._endings - common) | _ARCHIVE_ENDINGS
 
-def _recognise(entry: Entry) -> AuditResult:
-    ending = entry.ending
-    if ending in _OFFICE_ENDINGS:
-        return AuditResult("stray", "it is an office document. Save a table of spectra as CSV.")
-    raw = entry.head(4096)
-    if is_archive(raw):
-        return AuditResult("archive")
-    head = ascii_compatible(raw)
-    if head.lstrip().startswith(b"<") and not is_binary(head):
-        verdict = _recognise_xml(entry, ascii_compatible(entry.head(2**16)))
-        if verdict:
-            return verdict
-    if ending in VENDOR_FORMATS and (ending == ".mgf" or is_binary(head) or not find_table(head)):
-        return AuditResult("vendor", VENDOR_FORMATS[ending])
-    if head.strip() and not is_binary(head):
-        if _holds_table(entry, head, complete=len(raw) < 4096):
-            return AuditResult("text")
-        if ending not in _SPECTRUM_ENDINGS | _ARCHIVE_ENDINGS:
-            if _SHEET_NAME.fullmatch(entry.plain_name) or _is_sheet(head):
-                return AuditResult("stray", "it looks like a sample sheet. Give it with --sheet.")
-            prose = ending not in (".csv", ".tsv") and len(re.findall(rb"[a-z]{2,} ", head)) > 4
-            return AuditResult("foreign" if prose else "junk", why_no_table(head))
-    if ending in _SPECTRUM_ENDINGS | _ARCHIVE_ENDINGS:
-        reason = f"it does not begin as a {ending} file does. Copy it again."
-        return AuditResult("damaged", reason if head else why_no_table(head))
-    return AuditResult("junk", why_no_table(head))
+    @property
+    def formats(self) -> str:
+        return listing((reader.title for reader in (*self._general, *self._specific)), 30)
 
-
-def _holds_table(entry: Entry, head: bytes, complete: bool) -> bool:
-    # Preambles and the lines of wide tables can be long, but most files tell in a few bytes.
-    if not complete and _starts_table(head):
-        return True
-    data = head if complete else ascii_compatible(entry.head(2**23))
-    return find_table(data) is not None or names_mz(data)
-
-
-def _starts_table(head: bytes) -> bool:
-    try:
-        return find_table(head[: max(head.rfind(b"\n"), head.rfind(b"\r"), 0)]) is not None
-    except DataError:
-        return False
-
-
-def _is_sheet(head: bytes) -> bool:
-    """It has a sheet's heading above a row, or names a file beside something else."""
-    rows = [
-        [cell.strip(' "') for cell in re.split(r"[,;\t|]", line.text)]
-        for line in islice(lines(head), 30)
-    ]
-    headed = any(headings.is_sheet_word(cell) for row in rows[:-1] for cell in row)
-    return headed or any(_FILE_NAME.fullmatch(cell) for row in rows if row[1:] for cell in row)
-
-
-def _recognise_xml(entry: Entry, head: bytes) -> AuditResult | None:
-    root = re.search(rb"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.sub(rb"(?s)<!--.*?-->", b"", head))
-    name = root[1].decode() if root else ""
-    kind = _XML_ROOTS.get(name)
-    if kind == "mzml" and (entry.ending == ".imzml" or b'accession="IMS:10000' in head):
-        return AuditResult("imzml")
-    if kind:
-        return AuditResult(kind)
-    if entry.ending in TEXT_ENDINGS and not head.lstrip().startswith(b"<?xml"):
+    def folder(self, files: Mapping[str, Entry]) -> tuple[Entry, Reader] | None:
+        """The file to read and its reader, if these files are a folder that is one spectrum."""
+        for reader in self._specific:
+            if reader.main_file and (main := reader.main_file(files)):
+                return main, reader
         return None
-    if name == "mzData":
-        return AuditResult("vendor", VENDOR_FORMATS[".mzdata"])
-    reason = (
-        f"it is XML with the root <{name}>, and msxr reads only mzML, mzXML, imzML, Ciphergen "
-        "XML and mMass msd. Export it as mzML or text."
-    )
-    if entry.ending in _SPECTRUM_ENDINGS or not name:
-        return AuditResult("damaged", reason)
-    return AuditResult("foreign", reason)
+
+    def file(self, entry: Entry, *, named: bool) -> Recognition:
+        """Judge a file. One that the user `named` is never taken for a document by its name."""
+        document = entry.ending in _DOCUMENT_ENDINGS or _DOCUMENT.fullmatch(entry.plain_name)
+        if document and not named and entry.ending not in self._endings - self._text_endings:
+            return Recognition("stray", "it is a document.")
+        try:
+            return self._judge(Head(entry), document=bool(document) and not named)
+        except DataError as error:
+            expected = entry.ending in self._text_endings | self._telling_endings | {".xml", ""}
+            return Recognition("damaged" if expected else "stray", str(error))
+
+    def _judge(self, head: Head, document: bool) -> Recognition:
+        ending = head.file.ending
+        if head.text.startswith(_LFS_POINTER):
+            return self._pointer(head.file)
+        if reader := _first_to_recognise(self._specific, head):
+            return Recognition("spectra", reader=reader)
+        if document:
+            return Recognition("stray", "it is a document.")
+        if ending in _OFFICE_ENDINGS:
+            return Recognition("stray", "it is an office document with no table of spectra.")
+        if is_archive(head.data):
+            return Recognition("archive")
+        if head.xml and (ending not in self._text_endings or head.xml.lstrip()[:5] == b"<?xml"):
+            reason = (
+                f"it is XML with the root <{head.xml_root}>, in no format that msxr reads. "
+                "Export it as mzML or text."
+            )
+            meant = ending in self._telling_endings or not head.xml_root
+            return Recognition("damaged" if meant else "foreign", reason)
+        if ending in VENDOR_FORMATS and (is_binary(head.text) or not find_table(head.text)):
+            return Recognition("vendor", VENDOR_FORMATS[ending])
+        if reader := _first_to_recognise(self._general, head):
+            return Recognition("spectra", reader=reader)
+        return self._unread(head)
+
+    def _pointer(self, entry: Entry) -> Recognition:
+        reason = "it is a Git LFS pointer. Fetch the file itself with `git lfs pull`."
+        sheet = _SHEET_NAME.fullmatch(entry.plain_name) or entry.ending in _OFFICE_ENDINGS
+        spectra = entry.ending in self._endings | _ARCHIVE_ENDINGS and not sheet
+        return Recognition("damaged" if spectra else "foreign", reason)
+
+    def _unread(self, head: Head) -> Recognition:
+        text, ending = head.text, head.file.ending
+        if ending in self._telling_endings:
+            reason = f"it does not begin as a {ending} file does. Copy it again."
+            return Recognition("damaged", reason if text else why_no_table(text))
+        if not text.strip() or is_binary(text):
+            return Recognition("junk", why_no_table(text))
+        if _SHEET_NAME.fullmatch(head.file.plain_name) or self._is_sheet(text):
+            advice = f"Give it with {option('sheet')}."
+            return Recognition("stray", f"it looks like a sample sheet. {advice}")
+        prose = ending not in (".csv", ".tsv") and len(re.findall(rb"[a-z]{2,} ", text)) > 4
+        return Recognition("foreign" if prose else "junk", why_no_table(text))
+
+    def _is_sheet(self, text: bytes) -> bool:
+        """It has a sheet's heading above a row, or names a file beside something else."""
+        rows = [
+            [cell.strip(' "') for cell in re.split(r"[,;\t|]", line.text)]
+            for line in islice(lines(text), 30)
+        ]
+        if any(headings.is_sheet_word(cell) for row in rows[:-1] for cell in row):
+            return True
+        return any(
+            without_ending(cell, self._endings) != cell or cell.lower().endswith(("/fid", "\\fid"))
+            for row in rows
+            if len(row) > 1
+            for cell in row
+        )
+
+
+def _first_to_recognise(readers: list[Reader], head: Head) -> Reader | None:
+    for reader in readers:
+        try:
+            if reader.recognises(head):
+                return reader
+        except (DataError, MemoryError):
+            raise
+        except Exception:
+            # A plug-in that trips over a stranger's file has not recognised it.
+            if READERS.plugin_of(reader.name) is None:
+                raise
+    return None

@@ -4,11 +4,9 @@ import numpy as np
 
 from msxr.errors import DataError
 from msxr.io.formats import limits
+from msxr.io.formats.reader import READERS
 from msxr.io.formats.spacing import missing_points
 from msxr.io.formats.spectrum import Spectrum
-
-# These store every sample of the digitiser, and m/z is computed.
-_GAPLESS = ("bruker", "ciphergen")
 
 
 def tidy(spectrum: Spectrum) -> Spectrum:
@@ -31,7 +29,8 @@ def tidy(spectrum: Spectrum) -> Spectrum:
             flags.append("merged")
             if not metadata.get("centroided"):
                 intensity = intensity / repeats
-    if not metadata.get("centroided") and metadata.get("format") not in _GAPLESS:
+    reader = READERS.get(metadata.get("format", ""))
+    if not metadata.get("centroided") and not (reader and reader.raw_counts):
         missing = missing_points(mz)
         if missing is not None:
             try:

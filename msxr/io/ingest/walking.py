@@ -9,7 +9,20 @@ from pathlib import Path
 from msxr.errors import DataError, UsageError
 from msxr.io.formats.entries import Entry, open_binary
 
-_LITTER = {"__macosx", "__pycache__", "thumbs.db", "desktop.ini", "$recycle.bin", "@eadir"}
+_LITTER = {
+    "__macosx",
+    "__pycache__",
+    "thumbs.db",
+    "desktop.ini",
+    "$recycle.bin",
+    "@eadir",
+    "system volume information",
+    "recycler",
+    "lost+found",
+    "#recycle",
+    "ehthumbs.db",
+    "icon\r",
+}
 
 
 def is_litter(name: str) -> bool:

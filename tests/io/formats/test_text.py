@@ -144,11 +144,11 @@ def test_wrong_options_are_usage_errors(parse, options, message):
 
 
 def test_options_that_do_not_apply_raise(parse, make):
-    with pytest.raises(UsageError, match="--columns applies only to text"):
+    with pytest.raises(UsageError, match="columns= applies only to text"):
         parse(make.mzml(), columns=(1, 2))
-    with pytest.raises(UsageError, match="--decimal applies only to text"):
+    with pytest.raises(UsageError, match="decimal= applies only to text"):
         parse(make.bruker(), decimal=",")
-    with pytest.raises(UsageError, match="--centroided does not apply"):
+    with pytest.raises(UsageError, match="centroided=True does not apply"):
         parse(make.bruker(), centroided=True)
     with pytest.raises(UsageError, match="each row"):
         parse("id,1,2,3\na,1,1,1\n", columns=(1, 2))
