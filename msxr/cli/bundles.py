@@ -12,7 +12,7 @@ def bundled(command: Callable[..., None]) -> Callable[..., None]:
     own, bundles = [], {}
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation):
-            bundles[name] = inspect.signature(parameter.annotation)
+            bundles[name] = inspect.signature(command.__annotations__[name])
         else:
             own.append(parameter)
     shared = [field for bundle in bundles.values() for field in bundle.parameters.values()]

@@ -204,7 +204,7 @@ def _tables(model: Model, cohort: xr.Dataset, labels: np.ndarray, screened: Scre
     )
     if labels.any():
         spectra["label"] = labels
-    spectra["call"] = _calls(model, spectra, screened.unknown, screened.flags != "")
+    spectra["call"] = _calls(model, spectra, screened.unknown, screened.faulty)
     grouped = bool((known["group"] != "").any())
     if grouped:
         spectra["group"] = known["group"]
@@ -214,23 +214,23 @@ def _tables(model: Model, cohort: xr.Dataset, labels: np.ndarray, screened: Scre
 
 
 def _subjects(model: Model, known: pd.DataFrame, screened: Screened) -> pd.DataFrame:
-    """A subject is unknown, or flagged, when half of its spectra are."""
+    """A subject is unknown, or faulty, when half of its spectra are."""
     subjects = subject_table(known, screened.said, model.classes, model.positive)
     names = known["group"].where(known["group"] != "", known["sample"])
-    marks = pd.DataFrame({"unknown": screened.unknown, "flagged": screened.flags != ""})
+    marks = pd.DataFrame({"unknown": screened.unknown, "faulty": screened.faulty})
     shares = marks.groupby([names, known["label"]]).mean()
     shares = shares.reindex(pd.MultiIndex.from_frame(subjects[["subject", "label"]]))
-    unknown, flagged = (shares[name].to_numpy() >= 0.5 for name in marks)
-    return subjects.assign(call=_calls(model, subjects, unknown, flagged))
+    unknown, faulty = (shares[name].to_numpy() >= 0.5 for name in marks)
+    return subjects.assign(call=_calls(model, subjects, unknown, faulty))
 
 
 def _calls(
-    model: Model, table: pd.DataFrame, unknown: np.ndarray, flagged: np.ndarray
+    model: Model, table: pd.DataFrame, unknown: np.ndarray, faulty: np.ndarray
 ) -> np.ndarray:
     probabilities = table[[f"probability_{name}" for name in model.classes]].to_numpy()
     predicted = pd.Index(model.classes).get_indexer(table["predicted"])
     plausible = model.calls.plausible if model.calls else PLAUSIBLE
-    uncertain = flagged | has_rival(probabilities, predicted, plausible)
+    uncertain = faulty | has_rival(probabilities, predicted, plausible)
     return np.select([unknown, uncertain], [UNKNOWN, UNCERTAIN], table["predicted"].to_numpy())
 
 

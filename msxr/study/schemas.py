@@ -8,10 +8,12 @@ from typing import Any
 from msxr.io.store.cohorts import store_schema
 from msxr.model.model import ModelAttributes
 from msxr.recipes.catalogue import catalogue
+from msxr.recipes.choice import Choice
 from msxr.recipes.recipe import FORMAT_VERSION, LISTS, TABLES
 from msxr.recipes.settings import Validation
 from msxr.runtime.parameters import parameter_model
 from msxr.study.comparison import ComparisonSummary
+from msxr.study.outcomes import OutcomesSummary
 from msxr.study.summary import Summary
 
 
@@ -31,6 +33,7 @@ def _recipe_schema() -> dict[str, Any]:
         "description": {"type": "string"},
         **{section: {"type": "array", "items": _steps_schema(section)} for section in LISTS},
         **{section: _steps_schema(section) for section in TABLES},
+        "study": parameter_model(Choice).model_json_schema(),
         "validation": parameter_model(Validation).model_json_schema(),
     }
     return {
@@ -49,6 +52,7 @@ def schemas() -> dict[str, dict[str, Any]]:
         "model": ModelAttributes.model_json_schema(),
         "summary": Summary.model_json_schema(),
         "comparison": ComparisonSummary.model_json_schema(),
+        "outcomes": OutcomesSummary.model_json_schema(),
     }
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {f"{name}.schema.json": dialect | schema for name, schema in named.items()}

@@ -16,23 +16,29 @@ from msxr.model.replay import slabs
 from msxr.study.selection import meets
 
 _MEANINGS = {
-    "flat": "They hold no signal.",
+    "flat": "They hold no signal. Do not trust those rows.",
     "unlike-training": "Their shape, or the size of their covariates, is far from the training "
-    "spectra's. Check that they were measured and processed alike.",
-    "partial-range": "They do not cover the range that the model reads.",
-    "edited": "They were changed between steps, and the training spectra were not.",
-    "outside-study": "Training kept only other spectra than these.",
+    "spectra's. Check that they were measured and processed alike. Do not trust those rows.",
+    "partial-range": "They do not cover the range that the model reads. Do not trust those rows.",
+    "edited": "They were changed between steps, and the training spectra were not. Do not trust "
+    "those rows.",
+    "outside-study": "They do not meet the conditions that chose the training spectra, so the "
+    "model's accuracy was not measured on their kind.",
 }
 
 
 @dataclass(frozen=True)
 class Screened:
-    """Per spectrum. `flags` are joined by ';'."""
+    """Per spectrum. `flags` are joined by ';', and `faulty` says that one is about the spectrum.
+
+    Lying outside the study is no fault: a model of one year is meant to be used in the next.
+    """
 
     said: Predictions
     similarity: np.ndarray
     unknown: np.ndarray
     flags: np.ndarray
+    faulty: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -70,16 +76,16 @@ def _whole(model: Model, cohort: xr.Dataset, parts: tuple[_Part, ...]) -> Screen
         "unlike-training": np.concatenate([part.unlike for part in parts]),
         "partial-range": falls_short(cohort, model.mz_range),
         "edited": np.full(cohort.sizes["sample"], edited),
-        "outside-study": _outside_study(model, cohort),
     }
+    faulty = np.any(list(marks.values()), axis=0)
+    marks["outside-study"] = _outside_study(model, cohort)
     flags = np.full(cohort.sizes["sample"], "", object)
     for name, marked in marks.items():
         flags[marked] = [f"{others};{name}" if others else name for others in flags[marked]]
         if marked.any():
             warnings.warn(
                 f"{marked.sum():,} of {len(marked):,} spectra are flagged {name} "
-                f"({listing(column(cohort, 'sample')[marked], 3)}). {_MEANINGS[name]} Do not "
-                "trust those rows.",
+                f"({listing(column(cohort, 'sample')[marked], 3)}). {_MEANINGS[name]}",
                 MsxrWarning,
                 stacklevel=6,
             )
@@ -88,6 +94,7 @@ def _whole(model: Model, cohort: xr.Dataset, parts: tuple[_Part, ...]) -> Screen
         np.concatenate([part.similarity for part in parts]),
         np.concatenate([part.unknown for part in parts]),
         flags,
+        faulty,
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 import msxr
 
 QUICK = {"recipe": "standard", "folds": 2, "repeats": 1}
-LABELS = ["Amox/clav", "noise", "all S"]
+LABELS = ["Amox/clav", "random", "all S"]
 
 
 @pytest.fixture(scope="module")
@@ -15,8 +15,8 @@ def cohort(simulated):
     cohort = simulated(samples=48, points=1500, max_mz=2800, effect=4.0, replicates=2)
     real = np.where(cohort.label == "case", "R", "S").astype(object)
     real[:2] = "-"
-    noise = np.random.default_rng(0).permutation([*"RS"] * 12).repeat(2)
-    columns = dict(zip(LABELS, (real, noise, ["S"] * 48), strict=True))
+    random = np.random.default_rng(0).permutation([*"RS"] * 12).repeat(2)
+    columns = dict(zip(LABELS, (real, random, ["S"] * 48), strict=True))
     return cohort.assign_coords({name: ("sample", values) for name, values in columns.items()})
 
 
@@ -40,22 +40,22 @@ def test_each_outcome_is_a_row(outcomes):
 
 
 def test_an_outcome_is_what_its_own_run_gives(cohort, outcomes):
-    alone = msxr.run(cohort, label="noise", **QUICK)
-    assert outcomes.results["noise"].predictions.equals(alone.predictions)
+    alone = msxr.run(cohort, label="random", **QUICK)
+    assert outcomes.results["random"].predictions.equals(alone.predictions)
 
 
 @pytest.mark.filterwarnings("ignore:.*no value")
 def test_the_folder_predicts_all_outcomes(cohort, outcomes, cli, tmp_path):
     outcomes.save(tmp_path / "out")
     listed = json.loads((tmp_path / "out/outcomes.json").read_text("utf-8"))["files"]
-    assert listed == ["Amox-clav", "noise", "outcomes.csv", "outcomes.json", "report.html"]
+    assert listed == ["Amox-clav", "outcomes.csv", "outcomes.json", "random", "report.html"]
     said = msxr.predict(tmp_path / "out", cohort)
     for name, result in outcomes.results.items():
         own = said[said.outcome == name]
         np.testing.assert_allclose(own.score, msxr.predict(result.model, cohort).score)
-    assert said[said.outcome == "noise"].label.tolist() == cohort.noise.values.tolist()
+    assert said[said.outcome == "random"].label.tolist() == cohort["random"].values.tolist()
     assert said.attrs["metrics"]["Amox/clav"]["accuracy"]["value"] > 0.9
-    with pytest.raises(msxr.UsageError, match="Amox-clav, noise"):
+    with pytest.raises(msxr.UsageError, match="Amox-clav, random"):
         msxr.load_model(tmp_path / "out")
 
     msxr.save_cohort(cohort.drop_vars(LABELS), tmp_path / "new.zarr")
@@ -68,8 +68,8 @@ def test_the_folder_predicts_all_outcomes(cohort, outcomes, cli, tmp_path):
 
 
 def test_a_misspelt_outcome_stops_the_run(cohort):
-    with pytest.raises(msxr.UsageError, match="Did you mean 'noise'"):
-        msxr.run(cohort, label=["nois", "all S"], **QUICK)
+    with pytest.raises(msxr.UsageError, match="Did you mean 'random'"):
+        msxr.run(cohort, label=["randm", "all S"], **QUICK)
     with pytest.raises(msxr.DataError, match="None of the outcomes"):
         msxr.run(cohort, label=["all S"], **QUICK)
 

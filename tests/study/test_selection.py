@@ -27,7 +27,7 @@ def test_where_and_map_give_what_selecting_by_hand_gives(cohort):
     labels = [mapping.get(value, value) for value in by_hand.drug.values]
     expected = msxr.run(by_hand.assign_coords(label=("sample", labels)), **QUICK)
     assert result.predictions.equals(expected.predictions)
-    assert [stage["spectra"] for stage in result.summary["selection"]] == [48, 42, 28, 27, 27]
+    assert [stage["spectra"] for stage in result.summary["selection"]] == [48, 42, 28, 28, 27]
 
 
 def test_the_saved_recipe_repeats_the_choice(cohort, tmp_path):
@@ -97,4 +97,5 @@ def test_predict_scores_the_trained_column_and_flags_other_species(cohort):
     with pytest.warns(msxr.MsxrWarning, match="18 of 48 spectra are flagged outside-study"):
         said = msxr.predict(result.model, cohort)
     assert set(said.label) == {"R", "S", ""}
-    assert not said.call[30:].isin(["R", "S"]).any()
+    assert said["flags"].str.contains("outside-study").tolist() == [False] * 30 + [True] * 18
+    assert said.call[30:].isin(["R", "S"]).any()
