@@ -5,24 +5,23 @@ import sys
 from collections.abc import Iterator
 
 import msxr
-from benchmarks.harness import Bench, Row, python, seconds
+from benchmarks.harness import Bench, Row, python
 
 _POINTS = 20_000
 
 
 def run(bench: Bench) -> Iterator[Row]:
-    source, used = bench.scratch / "raw.zarr", []
+    used = []
     for size in (40, bench.samples // 10, bench.samples):  # The first compiles the kernels.
-        python("-m", "msxr", "simulate", "-o", source, "--samples", size, "--points", _POINTS)
+        source = bench.simulated(size, _POINTS)
         used.append(python("-m", "benchmarks.covariates", source, bench.output))
-        shutil.rmtree(source)
         shutil.rmtree(bench.output)
     _, small, large = used
     yield Row(
         f"Standard steps, density and covariates, {bench.samples:,} x {_POINTS:,} points",
-        f"{seconds(large.wall)}, {large.memory / 1e9:.2f} GB",
-        f"{bench.samples // 10:,} spectra: {seconds(small.wall)}, {small.memory / 1e9:.2f} GB",
-        f"{large.wall / small.wall:.1f}x time, {large.memory / small.memory:.2f}x memory",
+        str(large),
+        f"{bench.samples // 10:,} spectra: {small}",
+        large.against(small),
         "under 1 GB",
         large.memory < 1e9,
     )

@@ -40,6 +40,13 @@ class Bench:
             raise UnavailableError("MSXR_REFERENCE_DATA does not name the folder of real spectra")
         return self.reference / "data" / name
 
+    def simulated(self, samples: int, points: int) -> Path:
+        """A simulated store. It lies beside the scratch folder, for every benchmark of this run."""
+        store = self.scratch.parent / f"simulated-{samples}x{points}.zarr"
+        if not store.exists():
+            python("-m", "msxr", "simulate", "-o", store, "--samples", samples, "--points", points)
+        return store
+
     def cpu(self, work: Callable[[], object]) -> float:
         """The least CPU time of some work in this process, after one run to warm up."""
         times = []
@@ -73,6 +80,12 @@ class Times:
 @dataclass(frozen=True)
 class Usage(Times):
     memory: int
+
+    def __str__(self) -> str:
+        return f"{seconds(self.wall)}, {self.memory / 1e9:.2f} GB"
+
+    def against(self, small: "Usage") -> str:
+        return f"{self.wall / small.wall:.1f}x time, {self.memory / small.memory:.2f}x memory"
 
 
 def python(*arguments: object, env: Mapping[str, str] = {}, cwd: Path | None = None) -> Usage:

@@ -3,45 +3,34 @@
 import shutil
 from collections.abc import Iterator
 
-from benchmarks.harness import Bench, Row, Usage, python, seconds
+from benchmarks.harness import Bench, Row, python
 
 _POINTS = 20_000
-_RECIPES = ("classwise-peaks", "ppc", "auto")
+# Command, recipe, most GB, and the most memory and time as multiples of the small cohort's.
 # Ten times the spectra in at most 15 times the time is an exponent below 1.18.
-_NEAR_LINEAR = 15
+_WORK = (
+    ("run", "auto", 1.5, 1.4, 15),
+    ("process", "standard", 1.0, 1.3, 11),
+    ("run", "ppc", 1.5, 1.4, 15),
+    ("run", "classwise-peaks", 1.5, 1.4, 15),
+)
 
 
 def run(bench: Bench) -> Iterator[Row]:
-    sizes = (bench.samples // 10, bench.samples)
-    stores = [bench.scratch / f"{size}.zarr" for size in sizes]
-    for size, store in zip(sizes, stores, strict=True):
-        python("-m", "msxr", "simulate", "-o", store, "--samples", size, "--points", _POINTS)
-    warm_up, output = bench.scratch / "warm-up.zarr", bench.scratch / "out"
-    python("-m", "msxr", "simulate", "-o", warm_up, "--samples", 40, "--points", _POINTS)
-
-    def measure(command: str, recipe: str) -> list[Usage]:
-        used = []
-        for store in (warm_up, *stores):
+    sizes = (40, bench.samples // 10, bench.samples)  # The first compiles the kernels.
+    for command, recipe, most, memory, time in _WORK:
+        used, output = [], bench.scratch / "out"
+        for size in sizes:
+            store = bench.simulated(size, _POINTS)
             used.append(python("-m", "msxr", command, store, "-o", output, "--recipe", recipe))
             shutil.rmtree(output)
-        return used[1:]
-
-    def row(work: str, small: Usage, large: Usage, target: str, met: bool) -> Row:
-        ratios = f"{large.wall / small.wall:.1f}x time, {large.memory / small.memory:.2f}x memory"
-        work = f"{work}, {sizes[1]:,} x {_POINTS:,} points"
-        return Row(work, _cost(large), f"{sizes[0]:,} spectra: {_cost(small)}", ratios, target, met)
-
-    small, large = measure("process", "standard")
-    flat = large.memory < 1e9 and large.memory <= 1.3 * small.memory
-    target = "under 1 GB, 11x time, 1.3x memory"
-    yield row("`process`", small, large, target, flat and large.wall <= 11 * small.wall)
-    for recipe in _RECIPES:
-        small, large = measure("run", recipe)
-        met = large.memory < 4e9 and large.wall <= _NEAR_LINEAR * small.wall
-        yield row(
-            f"`run --recipe {recipe}`", small, large, f"under 4 GB, {_NEAR_LINEAR}x time", met
+        _, small, large = used
+        flat = large.memory < most * 1e9 and large.memory <= memory * small.memory
+        yield Row(
+            f"`{command} --recipe {recipe}`, {sizes[2]:,} x {_POINTS:,} points",
+            str(large),
+            f"{sizes[1]:,} spectra: {small}",
+            large.against(small),
+            f"under {most:g} GB, {memory:g}x memory, {time}x time",
+            flat and large.wall <= time * small.wall,
         )
-
-
-def _cost(used: Usage) -> str:
-    return f"{seconds(used.wall)}, {used.memory / 1e9:.2f} GB"
