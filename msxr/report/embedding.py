@@ -4,29 +4,27 @@ import warnings
 from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import dataclass
-from io import BytesIO
 from typing import Any
 
-import matplotlib.style
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
 from msxr.errors import MsxrError, MsxrWarning
 from msxr.report import style
+from msxr.report.svg import FONTS, as_svg
 from msxr.report.thinning import envelope
 
 SMALL, HALF, FULL = (3.5, 2.7), (4.4, 3.4), (9.0, 3.2)
 _CHART_POINTS = 300_000
 _LOOK = {
     "font.size": 9.5,
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.sans-serif": FONTS,
     "axes.edgecolor": style.GREY,
     "svg.fonttype": "none",
     "svg.hashsalt": "msxr",
-    "figure.dpi": 72,
+    # A fixed place spares a search of the axes for what a title could run into.
+    "axes.titley": 1.0,
 }
 
 
@@ -41,11 +39,12 @@ def picture(
     draw: Callable[..., Any], caption: str, size: tuple[float, float] = SMALL
 ) -> Picture | None:
     """`draw(ax=...)` as an SVG data address; None if that plot does not apply to this run."""
-    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+    with mpl.rc_context(_settings()), warnings.catch_warnings():
         # The text stays text, so the reader's browser finds a font for any script.
         warnings.filterwarnings("ignore", "Glyph .* missing from font|.* does not support .* nativ")
         try:
-            return Picture(_svg(draw, *size), caption, size[0])
+            image = b64encode(as_svg(draw, *size).encode()).decode()
+            return Picture(f"data:image/svg+xml;base64,{image}", caption, size[0])
         except MsxrError:
             return None
         except Exception as error:
@@ -55,15 +54,11 @@ def picture(
             return None
 
 
-def _svg(draw: Callable[..., Any], width: float, height: float) -> str:
-    # Fixed margins, widened to what overflows, take half the time of a layout engine.
-    figure = FigureCanvasSVG(Figure((width, height))).figure
-    place = 0.8 / width, 0.52 / height, 1 - 0.98 / width, 1 - 0.8 / height
-    draw(ax=figure.add_axes(place))
-    frame = Bbox.union([figure.bbox_inches, figure.get_tightbbox().padded(0.05)])
-    image = BytesIO()
-    figure.savefig(image, format="svg", bbox_inches=frame, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
+def _settings() -> dict[Any, Any]:
+    """Our look, over matplotlib's defaults wherever the user has changed them."""
+    defaults = mpl.rcParamsDefault
+    keys = [key for key in defaults if key not in ("backend", "interactive")]
+    return {key: defaults[key] for key in keys if mpl.rcParams[key] != defaults[key]} | _LOOK
 
 
 def chart_curves(means: xr.DataArray) -> list[dict[str, Any]]:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from msxr.classifiers import AdaBoost, ShrunkenCentroids
+from msxr.features import CommonPeaks, PeakContrasts, RecursiveSvm, SvmRfe, WaveletMarkers
 from msxr.report import accuracy_plots, cohort_plots, method_plots
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
@@ -94,23 +96,39 @@ def method_figures(result: Findings) -> list[Picture]:
         used = shown["rank"][shown["importance"] > 0].head(_SITES_SHOWN)
         return [one(partial(draw, rank=n), caption.format(n)) for n in used]
 
+    def uses(*kinds: type) -> bool:
+        return any(isinstance(step, kinds) for step in result.pipeline.steps)
+
     plots, by_chance = method_plots, result.typed_summary.verdict.code == "chance"
-    shown = listed(result.markers).head(0 if by_chance else None)
-    return present([
-        one(plots.density, "Density of peaks. Its maxima above the threshold are the sites; one "
-            "that hardly clears the noise floor may be noise.", FULL),
-        *by_rank(plots.pattern_function, "Pattern function of marker {}."),
-        one(plots.boosting_error, "AdaBoost's error by round, with one standard error."),
-        one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
-        *by_rank(plots.height_histogram, "Peak heights at marker {}, with the best split and "
-                 "those within 10% of it."),
-        one(plots.shrinkage_error, "Error against the shrinkage Delta."),
-        one(plots.false_discoveries, "False discovery rate, from permuted labels."),
-        None if by_chance else one(plots.heat_map, "Top sites. Dark: the peak is above its split."),
-        one(plots.wavelet_votes, "Wavelet coefficients that survive the vote, against alpha."),
-        one(plots.wavelet_error, "Error against the number of wavelet coefficients."),
-        one(plots.elimination_error, "Error as the weakest markers are eliminated."),
-    ])  # fmt: skip
+    shown, found = listed(result.markers).head(0 if by_chance else None), []
+    if uses(CommonPeaks):
+        caption = (
+            "Density of peaks. Its maxima above the threshold are the sites; one that hardly "
+            "clears the noise floor may be noise."
+        )
+        found.append(one(plots.density, caption, FULL))
+    if uses(AdaBoost):
+        found += [
+            *by_rank(plots.pattern_function, "Pattern function of marker {}."),
+            one(plots.boosting_error, "AdaBoost's error by round, with one standard error."),
+            one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
+        ]
+    if uses(PeakContrasts):
+        caption = "Peak heights at marker {}, with the best split and those within 10% of it."
+        found += by_rank(plots.height_histogram, caption)
+        found.append(one(plots.false_discoveries, "False discovery rate, from permuted labels."))
+        if not by_chance:
+            found.append(one(plots.heat_map, "Top sites. Dark: the peak is above its split."))
+    if uses(ShrunkenCentroids):
+        found.append(one(plots.shrinkage_error, "Error against the shrinkage Delta."))
+    if uses(WaveletMarkers):
+        found += [
+            one(plots.wavelet_votes, "Wavelet coefficients that survive the vote, against alpha."),
+            one(plots.wavelet_error, "Error against the number of wavelet coefficients."),
+        ]
+    if uses(RecursiveSvm, SvmRfe):
+        found.append(one(plots.elimination_error, "Error as the weakest markers are eliminated."))
+    return present(found)
 
 
 def size_for(result: Findings) -> tuple[float, float]:
