@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from msxr.validation.audits.audit import AuditContext
+from msxr.validation.audits.audit import AuditContext, Finding
+from msxr.validation.audits.charts import Bars
 from msxr.validation.audits.circumstances import Batches
 from msxr.validation.metrics import balanced_accuracy
 
@@ -41,11 +42,15 @@ class Association:
     def nested(self) -> bool:
         return bool(((self.counts > 0).sum(axis=1) == 1).all())
 
+    @property
+    def significant(self) -> bool:
+        return self.p <= self.level
+
     def holds(self, least_strength: float) -> bool:
         # With one class to a batch nothing can part the two, however few the subjects.
         if self.nested and self.p < 0.05:
             return True
-        return self.p <= self.level and self.strength >= least_strength
+        return self.significant and self.strength >= least_strength
 
     @property
     def cramers_v(self) -> float:
@@ -73,6 +78,19 @@ def strength_that_matters(context: AuditContext) -> float:
     chance = 1 / len(context.design.classes)
     gain = (balanced_accuracy(context.design.codes, context.held_out) - chance) / (1 - chance)
     return float(np.clip(gain / 2, _NEGLIGIBLE, _STRONG))
+
+
+def too_weak(found: Association, name: str) -> str:
+    """For an association that is real, and yet passes."""
+    return f"The label follows the {name} ({found}), but too weakly to explain the accuracy."
+
+
+def counts_chart(finding: Finding) -> Bars:
+    return Bars(
+        counts=finding.evidence["counts"],
+        x_label=finding.figures["variable"].capitalize(),
+        y_label="Subjects in a sample" if finding.evidence["sampled"] else "Subjects",
+    )
 
 
 def associations(

@@ -4,9 +4,14 @@ from typing import Any
 
 from msxr.errors import listing
 from msxr.runtime.advice import option
-from msxr.validation.audits.association import MOST_SUBJECTS, associations, strength_that_matters
+from msxr.validation.audits.association import (
+    MOST_SUBJECTS,
+    associations,
+    counts_chart,
+    strength_that_matters,
+    too_weak,
+)
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
-from msxr.validation.audits.charts import Bars
 from msxr.validation.audits.circumstances import batch_columns
 from msxr.validation.audits.sampling import some_subjects
 from msxr.validation.audits.unseen import unseen_batches
@@ -37,14 +42,14 @@ def _check(context: AuditContext) -> Finding:
             metrics = score(design.codes, design.groups, trial.held_out, design.positive)
             figures["leave_one_batch_out"] = metrics["balanced_accuracy"]
     evidence = {"counts": worst.counts, "sampled": len(rows) < len(design.codes)}
+    name, noun = worst.batches.name, worst.batches.noun
     if not confounded:
-        names = listing(found.batches.variable for found in tested)
-        message = f"The label does not clearly follow any of: {names} (the closest: {worst})."
-        if len(tested) == 1:
-            message = f"The label does not clearly follow the {names} ({worst})."
-        return Finding("passed", message, figures, evidence)
-    noun, others = worst.batches.noun, [found.batches.variable for found in confounded[1:]]
-    name = noun if worst.batches.variable == "batch" else worst.batches.variable
+        names = " or the ".join(batches.name for batches in varying)
+        message = f"The label does not clearly follow the {names} ({worst})."
+        return Finding(
+            "passed", too_weak(worst, name) if worst.significant else message, figures, evidence
+        )
+    others = [found.batches.name for found in confounded[1:]]
     also = f" It also follows: {listing(others)}." if others else ""
     message = (
         f"The label follows the {name} ({worst}), so the model may have learned that "
@@ -53,23 +58,15 @@ def _check(context: AuditContext) -> Finding:
     return Finding("raised", message, figures, evidence, doubt=f"the cause may be the {name}")
 
 
-def _chart(finding: Finding) -> Bars:
-    return Bars(
-        counts=finding.evidence["counts"],
-        x_label=finding.figures["variable"].capitalize(),
-        y_label="Subjects in a sample" if finding.evidence["sampled"] else "Subjects",
-    )
-
-
 register_audit(
     Audit(
         code=CODE,
         title="Class tied to batch",
         check=_check,
-        passed="The class does not clearly follow the batch.",
+        passed="No batch, date or plate is tied to the class enough to matter.",
         doubt="the cause may be the batch",
         gravity=80,
-        chart=_chart,
+        chart=counts_chart,
         caption="In a sound design every batch holds the classes in like shares.",
         place=3,
     )

@@ -17,7 +17,7 @@ DATE_WORDS = {"acquired", "date", "datetime", "timestamp", "day"}
 _BATCH_WORDS = DATE_WORDS | {
     "batch", "plate", "chip", "instrument", "machine", "device", "spectrometer", "site", "lab",
     "laboratory", "centre", "center", "hospital", "clinic", "institution", "operator",
-    "technician", "run", "session", "lot",
+    "technician", "run", "session", "lot", "month", "year",
 }  # fmt: skip
 # With any other word a heading may mean something else, as `tumour_site` and `date_of_birth` do.
 _QUALIFIERS = {
@@ -44,6 +44,11 @@ class Batches:
         """Blank cells are a batch too, since they often share an origin."""
         index, names = pd.factorize(np.where(values == "", NOT_GIVEN, values), sort=True)
         return cls(variable, noun, np.asarray(names, object), index)
+
+    @property
+    def name(self) -> str:
+        """The user's own word for it."""
+        return self.noun if self.variable == "batch" else self.variable
 
     def same_as(self, other: "Batches") -> bool:
         return np.array_equal(pd.factorize(self.index)[0], pd.factorize(other.index)[0])

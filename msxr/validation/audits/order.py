@@ -8,9 +8,14 @@ import pandas as pd
 
 from msxr.cohort.columns import column
 from msxr.errors import listing
-from msxr.validation.audits.association import MOST_SUBJECTS, associations, strength_that_matters
+from msxr.validation.audits.association import (
+    MOST_SUBJECTS,
+    associations,
+    counts_chart,
+    strength_that_matters,
+    too_weak,
+)
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
-from msxr.validation.audits.charts import Bars
 from msxr.validation.audits.circumstances import (
     DATE_WORDS,
     NOT_GIVEN,
@@ -26,7 +31,8 @@ from msxr.validation.audits.sampling import some_subjects
 CODE = "order-confounded"
 _TIME, _PLACE = "time of acquisition", "place on the plate"
 _ORDER_WORDS = {"order", "run", "injection"}
-_SPOT_WORDS = {"spot", "well", "position", "plate"}
+# Bruker writes 0_B7 or B7:0.
+_SPOT = r"(?:^|[^A-Z0-9])(?=\w)([A-Z]{1,2})?[-:_ ]?(\d+)?(?::\d+)?$"
 _SUBJECTS_A_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 6, 6, 24
 # Classes that take turns along the rows fill alternate columns. That is sound, and reaches 0.41.
 _STRONG_FOR_PLACES = 0.45
@@ -34,7 +40,8 @@ _STRONG_FOR_PLACES = 0.45
 
 def _check(context: AuditContext) -> Finding:
     rows = some_subjects(context.design, MOST_SUBJECTS)
-    cuts = [cut for cut in (*_times(context, rows), *_places(context, rows)) if len(cut.names) > 1]
+    times, within_days = _times(context, rows)
+    cuts = [cut for cut in (*times, *_places(context, rows)) if len(cut.names) > 1]
     if not cuts:
         return Finding(
             "not-checked",
@@ -51,8 +58,12 @@ def _check(context: AuditContext) -> Finding:
         looked_at = " or the ".join(dict.fromkeys(cut.noun for cut in cuts))
         unknown = {_TIME, _PLACE} - {cut.noun for cut in cuts}
         rest = f" The {listing(unknown)} is not known." if unknown else ""
-        message = f"The label does not clearly follow the {looked_at}.{rest}"
-        return Finding("passed", message, figures, evidence)
+        if _TIME not in unknown and not within_days:
+            rest += " The order within a day is not known."
+        message = f"The label does not clearly follow the {looked_at}."
+        if worst.significant:
+            message = too_weak(worst, worst.batches.noun)
+        return Finding("passed", message + rest, figures, evidence)
     causes = " and the ".join(dict.fromkeys(found.batches.noun for found in confounded))
     message = (
         f"The label follows the {causes} (by {worst.batches.variable}: {worst}). Instruments "
@@ -62,8 +73,8 @@ def _check(context: AuditContext) -> Finding:
     return Finding("raised", message, figures, evidence, doubt=f"the cause may be the {causes}")
 
 
-def _times(context: AuditContext, rows: np.ndarray) -> list[Batches]:
-    """Stretches of the whole study, and parts of each day or batch."""
+def _times(context: AuditContext, rows: np.ndarray) -> tuple[list[Batches], bool]:
+    """Stretches of the study and parts of each day; and whether the order in a day is known."""
     days, clock = _days_and_hours(context, rows)
     sessions, session, order = np.nan_to_num(days), "day", clock
     if _distinct(clock) < 2:
@@ -73,7 +84,7 @@ def _times(context: AuditContext, rows: np.ndarray) -> list[Batches]:
     # Run numbers may start again each day, so the day decides first.
     moments = pd.DataFrame({"day": days, "order": order}).dropna(axis=1, how="all")
     if moments.empty:
-        return []
+        return [], False
     by_moment = moments.groupby(list(moments)).ngroup()
     cuts = [_cut("quarter of the run", _TIME, by_moment, 4)]
     subjects = len(np.unique(context.design.groups[rows]))
@@ -82,7 +93,7 @@ def _times(context: AuditContext, rows: np.ndarray) -> list[Batches]:
         cuts.append(_cut("stretch of the run", _TIME, by_moment, stretches))
     if _distinct(sessions) > 1 and _distinct(order) > 1:
         cuts.append(_cut(f"quarter of the {session}", _TIME, pd.Series(order), 4, sessions))
-    return cuts
+    return cuts, _distinct(order) > 1
 
 
 def _days_and_hours(context: AuditContext, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,18 +117,11 @@ def _run_numbers(context: AuditContext, rows: np.ndarray) -> np.ndarray:
 
 
 def _places(context: AuditContext, rows: np.ndarray) -> list[Batches]:
-    """Thirds of the plate each way, and its edge. Spots are read as `B7`, `B` or `7`."""
-    names = [n for n in columns_about(context, _SPOT_WORDS) if _names_a_spot(n)]
-    if not names:
-        return []
-    spots = max((column(context.spectra, name)[rows] for name in names), key=lambda v: len(set(v)))
-    parts = (
-        pd.Series(spots, dtype=str)
-        .str.upper()
-        .str.extract(r"(?:^|[^A-Z0-9])(?=\w)([A-Z]{1,2})?[-:_ ]?(\d+)?(?::\d+)?$")
+    """Thirds of the plate each way, and its edge."""
+    letters, numbers = (
+        way.str.rjust(8).rank(method="dense").astype(float)
+        for way in _rows_and_columns(context, rows)
     )
-    letters = parts[0].str.rjust(2).rank(method="dense").astype(float)
-    numbers = parts[1].astype(float)
     cuts = [
         _cut("third of the plate's rows", _PLACE, letters, 3),
         _cut("third of the plate's columns", _PLACE, numbers, 3),
@@ -129,9 +133,21 @@ def _places(context: AuditContext, rows: np.ndarray) -> list[Batches]:
     return cuts
 
 
-def _names_a_spot(heading: str) -> bool:
-    """`plate_position` does, and `plate` does not."""
-    return bool(set(heading_words(heading)) & (_SPOT_WORDS - {"plate"}))
+def _rows_and_columns(context: AuditContext, rows: np.ndarray) -> tuple[pd.Series, pd.Series]:
+    """From spots written as `B7`, `B` or `7`, unless the sheet has a `row` and a `column`."""
+
+    def finest(words: set[str]) -> pd.Series:
+        # `plate_position` names a place, and `plate` does not.
+        names = columns_about(context, words | {"plate"})
+        cells = [column(context.spectra, n)[rows] for n in names if words & {*heading_words(n)}]
+        best = max(cells, key=_distinct, default=np.full(len(rows), ""))
+        return pd.Series(best, dtype="string").str.upper().replace("", pd.NA)
+
+    down, across = finest({"row"}), finest({"column", "col"})
+    if down.notna().any() and across.notna().any():
+        return down, across
+    parts = finest({"spot", "well", "position"}).str.extract(_SPOT)
+    return parts[0], parts[1].str.lstrip("0")
 
 
 def _cut(
@@ -150,14 +166,6 @@ def _distinct(values: np.ndarray) -> int:
     return pd.Series(values).nunique()
 
 
-def _chart(finding: Finding) -> Bars:
-    return Bars(
-        counts=finding.evidence["counts"],
-        x_label=finding.figures["variable"].capitalize(),
-        y_label="Subjects in a sample" if finding.evidence["sampled"] else "Subjects",
-    )
-
-
 register_audit(
     Audit(
         code=CODE,
@@ -165,7 +173,7 @@ register_audit(
         check=_check,
         doubt="the cause may be the order in which they were measured",
         gravity=75,
-        chart=_chart,
+        chart=counts_chart,
         caption="In a sound design every part holds the classes in like shares.",
         place=7,
     )

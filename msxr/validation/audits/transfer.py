@@ -89,8 +89,8 @@ def _judge(context: AuditContext, trial: Trial) -> Finding:
         doubt = f"the model fails on {listing(compared.failing, 3)} when that {noun} is unseen"
         found += f" It fails on {listing(compared.failing, 3)}."
     message = (
-        f"{found} Expect that of the next {noun}, and report both figures. Train on more of them, "
-        "or try the step correct_batches."
+        f"{found} Expect that of the next {noun}, and report both figures. Training on more of "
+        'them may help, and so may the step correct_batches with unseen = "center".'
     )
     return Finding("raised", message, figures, evidence, doubt=doubt)
 

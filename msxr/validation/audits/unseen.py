@@ -17,7 +17,8 @@ from msxr.validation.design import Design, Fold
 from msxr.validation.metrics import HeldOut
 from msxr.validation.subjects import subject_scores
 
-_MOST_FOLDS = 5
+# Each fold costs a fit, so a column that the user did not name as the batch gets fewer.
+_MOST_FOLDS, _MOST_FOLDS_UNASKED = 5, 3
 _MOST_SUBJECTS, _SUBJECTS_FOR_IMPRINT = 10_000, 1000
 _PLAIN_IMPRINT = 0.05
 
@@ -98,9 +99,10 @@ def _trial(context: AuditContext, batches: Batches) -> Trial:
         return Trial(batches, part, [], obstacle=reason)
     rows = np.intersect1d(some_subjects(design, _MOST_SUBJECTS), design.final)
     part[rows] = batches.index[rows]
-    if len(np.unique(part[rows])) > _MOST_FOLDS:
+    most = _MOST_FOLDS if batches.variable == "batch" else _MOST_FOLDS_UNASKED
+    if len(np.unique(part[rows])) > most:
         rng = np.random.default_rng(context.settings.seed)
-        part[rows] = assign_folds(design.codes[rows], part[rows], _MOST_FOLDS, rng)
+        part[rows] = assign_folds(design.codes[rows], part[rows], most, rng)
     folds = folds_of(design, part)
     if len({code for fold in folds for code in np.unique(design.codes[fold.test])}) < 2:
         reason = (
