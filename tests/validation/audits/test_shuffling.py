@@ -1,0 +1,52 @@
+"""The labels that the permutation audit hands to the pipeline."""
+
+import numpy as np
+import pytest
+
+CODE = "chance-not-excluded"
+
+
+@pytest.fixture
+def shuffles(audit):
+    def drawn(cohort, **settings):
+        seen = []
+
+        def keep(designs):
+            seen.extend(designs)
+            return [None] * len(designs)
+
+        audit(CODE, cohort, validate=keep, permutations=40, **settings)
+        assert len(seen) == 40
+        return np.array([design.codes for design in seen])
+
+    return drawn
+
+
+# Few subjects get new folds for each shuffle, and many are shuffled within the run's folds.
+@pytest.mark.parametrize("subjects", [12, 40])
+def test_replicates_keep_one_label(shuffles, sheet, subjects):
+    groups = np.arange(subjects).repeat(3)
+    codes = shuffles(sheet(groups % 2, group=groups)).reshape(40, subjects, 3)
+    assert (codes == codes[:, :, :1]).all()
+    assert (codes[:, :, 0].sum(axis=1) == subjects / 2).all()
+    assert (codes[:, :, 0] != np.arange(subjects) % 2).mean() == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("subjects", [12, 40])
+def test_a_subject_with_both_labels_swaps_its_whole_visits(shuffles, sheet, subjects):
+    cohort = sheet(np.tile([0, 0, 1, 1], subjects), group=np.arange(subjects).repeat(4))
+    codes = shuffles(cohort).reshape(40, subjects, 4)
+    swapped = (codes == [1, 1, 0, 0]).all(axis=2)
+    assert (swapped | (codes == [0, 0, 1, 1]).all(axis=2)).all()
+    assert swapped.mean() == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_fixed_test_set_keeps_its_share_of_each_class(shuffles, sheet):
+    part = np.repeat(["train", "test"], [40, 20])
+    labels = np.r_[np.arange(40) % 2, np.arange(20) < 4]
+    codes = shuffles(sheet(labels, part=part), split="part")
+    assert (codes[:, 40:].sum(axis=1) == 4).all()
+
+
+def test_too_few_shuffles_to_reach_significance_are_no_pass(audit, sheet):
+    assert audit(CODE, sheet(np.arange(40) % 2), permutations=10).status == "not-checked"
