@@ -8,7 +8,8 @@ from msxr.classifiers.base import Classifier
 from msxr.classifiers.training import Training
 from msxr.cohort.mapping import map_spectra
 from msxr.cohort.peaks import keep_peaks
-from msxr.features.base import CovariateStep, Extractor, Selector, covariate_table
+from msxr.features.base import Extractor, covariate_table
+from msxr.features.covariate_step import CovariateStep, Selector
 from msxr.features.registry import fitted_step
 from msxr.io.formats.entries import Entry
 from msxr.io.formats.reader import Head, Redundant, reader, xml_root

@@ -9,7 +9,8 @@ import msxr
 
 def test_every_listed_name_loads():
     assert all(getattr(msxr, name) is not None for name in msxr.__all__)
-    assert {"Result", "Model", "Recipe", "Comparison", "extend"} <= set(msxr.__all__)
+    assert {"Result", "Model", "Recipe", "Comparison"} <= set(msxr.__all__)
+    assert {"classifiers", "extend", "features", "plot"} <= set(dir(msxr))
 
 
 def test_mypy_rejects_a_misspelt_name(tmp_path):

@@ -60,7 +60,7 @@ def without_gaps(cohort: xr.Dataset) -> xr.Dataset:
     if variable.data.name.startswith(_CHECKED):
         return cohort
     data = map_spectra(partial(require_finite, mz), variable.data, name=_CHECKED + uuid4().hex)
-    return cohort.assign(intensity=variable.copy(deep=False, data=data))
+    return cohort.assign(intensity=xr.Variable(variable.dims, data, variable.attrs))
 
 
 def require_finite(mz: np.ndarray, block: np.ndarray) -> np.ndarray:

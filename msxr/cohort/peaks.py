@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -52,6 +53,7 @@ def keep_peaks(cohort: xr.Dataset, keep: Callable[[Peaks], np.ndarray] | None = 
     """
     variables = {name: cohort.variables[name] for name in PEAK_VARIABLES if name in cohort}
     close_up = partial(_close_up, keep, list(variables))
+    tidy: Mapping[str, Any]
     if not any(variable.chunks for variable in variables.values()):
         tidy = close_up(*(variable.values for variable in variables.values()))
     else:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, MsxrWarning, listing
-from msxr.features.base import CovariateStep
+from msxr.features.covariate_step import CovariateStep
 from msxr.features.registry import fitted_step
 from msxr.runtime.advice import option
 from msxr.runtime.citations import JOHNSON_2007

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msxr.features.base import Selector
+from msxr.features.covariate_step import Selector
 from msxr.features.registry import fitted_step
 from msxr.features.visits import sample_subjects
 from msxr.runtime.parameters import Count

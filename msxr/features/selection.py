@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from msxr.errors import UsageError
-from msxr.features.base import Selector
+from msxr.features.covariate_step import Selector
 from msxr.features.registry import fitted_step
 from msxr.kernels.folds import inner_splits
 from msxr.kernels.moments import class_moments

@@ -10,7 +10,8 @@ from sklearn.base import clone
 
 from msxr.classifiers.base import Classifier
 from msxr.classifiers.training import Refit
-from msxr.features.base import CovariateStep, Extractor, FittedStep
+from msxr.features.base import Extractor, FittedStep
+from msxr.features.covariate_step import CovariateStep
 from msxr.model import foreign
 from msxr.model.streaming import read_covariates
 

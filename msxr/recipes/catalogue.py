@@ -16,15 +16,13 @@ def catalogue(section: str) -> dict[str, Callable[..., Any]]:
     """The steps of `spectra`, `features`, `covariates` or `classifier`, by name."""
     if section == "spectra":
         return dict(STEPS)
-    from msxr import classifiers, features
     from msxr.classifiers.base import Classifier
-    from msxr.features.base import CovariateStep, Extractor
+    from msxr.features.base import Extractor
+    from msxr.features.covariate_step import CovariateStep
     from msxr.features.registry import FITTED_STEPS
 
     kind = {"features": Extractor, "covariates": CovariateStep, "classifier": Classifier}[section]
-    public = [getattr(m, name) for m in (classifiers, features) for name in m.__all__]
-    every = {step_name(c): c for c in public if isinstance(c, type)} | dict(FITTED_STEPS)
-    return {name: step for name, step in every.items() if issubclass(step, kind)}
+    return {name: step for name, step in FITTED_STEPS.items() if issubclass(step, kind)}
 
 
 def plugin_of(section: str, name: str) -> str | None:
@@ -33,4 +31,4 @@ def plugin_of(section: str, name: str) -> str | None:
         return STEPS.plugin_of(name)
     from msxr.features.registry import FITTED_STEPS
 
-    return FITTED_STEPS.plugin_of(name) if name in FITTED_STEPS else None
+    return FITTED_STEPS.plugin_of(name)

@@ -107,7 +107,7 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
         )
     data = {name: _stacked([part.variables[name] for part in parts]) for name in common}
     leader = data["intensity" if "intensity" in data else "peak_mz"].data
-    data = {name: v.copy(deep=False, data=lazy(v.data, leader)) for name, v in data.items()}
+    data = {name: xr.Variable(v.dims, lazy(v.data, leader), v.attrs) for name, v in data.items()}
     coords: dict[Any, Any] = {
         name: values
         for name, values in first.coords.variables.items()
@@ -119,7 +119,7 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     agreed = {
         key: value
         for key, value in first.attrs.items()
-        if all(np.array_equal(part.attrs.get(key), value) for part in parts)
+        if all(key in part.attrs and np.array_equal(part.attrs[key], value) for part in parts)
     }
     return xr.Dataset(data, coords, agreed | {"history": history(first)})
 

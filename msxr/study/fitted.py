@@ -10,7 +10,8 @@ import xarray as xr
 from sklearn.base import clone
 
 from msxr.errors import DataError, UsageError
-from msxr.features.base import CovariateStep, Extractor, require_memory, step_name
+from msxr.features.base import Extractor, require_memory, step_name
+from msxr.features.covariate_step import CovariateStep
 from msxr.features.stored import StoredCovariates
 from msxr.model.operating_point import operating_point_of
 from msxr.model.pipeline import Pipeline
