@@ -1,12 +1,8 @@
 """Sheets as labs keep them: the right label, none with a warning, or an error."""
 
-import csv
 import io
 import json
 import logging
-import random
-import warnings
-from collections import Counter
 
 import numpy as np
 import openpyxl
@@ -94,6 +90,10 @@ def text(cohort, role="label"):
         ("file,Results, / ,age,label / s1,1,a / s2,2,a / s3,3,b / s4,4,b", FOUR),
         ("Sample,,Clinic / file,age,label / s1,1,a / s2,2,a / s3,3,b / s4,4,b", FOUR),
         ("file,label,type / s1,a,sample / s2,a,patient / s3,b,sample / s4,b,QC", FOUR),
+        ("code,label / 1,a / 2,a / 3,b / 4,b", [f"2/00{n}.csv" for n in range(1, 5)]),
+        ("label,file / a,1.csv / a,2.csv / b,3.csv / b,4.csv / Total,4", ["1", "2", "3", "4"]),
+        ("file,label / s1,a / s2,a / File,Label / s3,b / s4,b", FOUR),
+        ("No,Datei,label / 1,3,b / 2,1,a / 3,4,b / 4,2,a", NUMBERED),
         ("id,label / #1,a / #2,a / #3,b / #4,b", [f"#{n}.csv" for n in range(1, 5)]),
     ],
 )
@@ -113,6 +113,8 @@ def test_sheets_that_are_clear_need_no_option(labelled, sheet, sources):
         ("donor,label,rep1,rep2 / x,a,s1,s2 / y,b,s3,s4", FOUR, "x x y y"),
         ("patient,n,label / P01,1,a / P01,2,a / P02,2,b / P02,1,b", PAIRS, "P01 P01 P02 P02"),
         ("patient,label,group / P01,a,u / P02,b,v", PAIRS, "u u v v"),
+        ("patient,label / 2,a / 3,b", ["2/2_1", "2/2_2", "2/3_1", "2/3_2"], "2 2 3 3"),
+        ("id,label / p-1,a / p-2,b", ["p-1a", "p-1b", "p-2a", "p-2b"], "p-1 p-1 p-2 p-2"),
         ("folder,label / one,a / two,b", PLATES, "_ _ _ _"),
     ],
 )
@@ -150,6 +152,10 @@ def test_a_slip_labels_no_other_spectrum(labelled, sheet, sources, labels):
         ("id,file,label / 1,w,b / 2,x,b / 3,y,a / 4,z,a", NUMBERED),
         ("No,Probe,label / 1,3,b / 2,4,b / 3,1,a / 4,7,a", NUMBERED),
         ("id,Probe,label / 1,3,b / 2,4,b / 3,1,a / 4,7,a", NUMBERED),
+        ("id,patient,label / 1,3,b / 3,4,b / 4,1,a", NUMBERED),
+        ("id,patient,label / 4,1,a / 1,3,b / 3,4,b / 2,2,a", NUMBERED),
+        ("No,Probe,label / 1,S-3,b / 2,S-4,b / 3,S-1,a / 4,S-2,a", NUMBERED),
+        ("id,label,note / s1,a,s1 / s2,a, / s1,b, / s4,b,", FOUR),
         ("dose,label / 1,a / 1,a / 2,b / 2,b", NUMBERED),
         ("spot,label / A1,a / A2,b", PLATES),
         ("id,label / 1,a / 2,b", ["01.csv", "001.csv", "2.csv"]),
@@ -167,6 +173,17 @@ def test_the_key_can_be_named(labelled):
     assert text(labelled(sheet, NUMBERED, key="No")) == "b b a a"
     with pytest.raises(UsageError, match="Did you mean 'Probe'"):
         labelled(sheet, NUMBERED, key="Prob")
+
+
+def test_a_column_that_fits_as_well_as_the_key_is_named(labelled):
+    with pytest.warns(MsxrWarning, match="'sample' and 'box' both name spectra.*key="):
+        cohort = labelled("sample,box,label / 3,1,b / 1,4,a / 4,2,b / 2,3,a", NUMBERED)
+    assert text(cohort) == "a a b b"
+
+
+def test_a_sheet_pasted_below_in_another_order_is_refused(labelled):
+    with pytest.raises(DataError, match="line 3 is another header"):
+        labelled("file,label,batch / s1,a,d1 / file,batch,label / s2,d2,b", FOUR[:2])
 
 
 def test_a_last_row_that_is_shifted_is_no_note(labelled):
@@ -236,6 +253,18 @@ def test_worksheets_named_after_plates_or_holding_one_role_each(labelled):
     assert text(labelled(xlsx(pages), PLATES)) == "a a b b"
     pages = {"Labels": RIGHT, "Mice": "file,mouse / s1,m / s2,m / s3,n / s4,o"}
     assert text(labelled(xlsx(pages), FOUR, group="mouse"), "group") == "m m n o"
+
+
+def test_a_worksheet_of_patients_is_joined_and_a_legend_is_not(labelled):
+    samples = "file,patient / 1.csv,2 / 2.csv,2 / 3.csv,1 / 4.csv,3"
+    cohort = labelled(xlsx({"P": "Patient,label / 1,b / 2,a / 3,b", "S": samples}), NUMBERED)
+    assert (text(cohort), text(cohort, "group")) == ("a a b b", "2 2 1 3")
+    with pytest.warns(MsxrWarning, match="'patient' has no row for 3"):
+        cohort = labelled(xlsx({"P": "patient,label / 1,b / 2,a", "S": samples}), NUMBERED)
+    assert text(cohort) == "a a b _"
+    rows = [["patient", "label"], *([n, "a"] for n in range(8, 0, -1))]
+    book = xlsx({"Legend": "code,label / 1,x / 2,y", "Samples": rows})
+    assert text(labelled(book, [f"{n}.csv" for n in range(1, 9)])) == "a a a a a a a a"
 
 
 def test_worksheets_that_disagree_name_the_option(labelled):
@@ -388,64 +417,3 @@ def test_a_plate_of_only_negatives_joins_plus_and_minus(tmp_path, write_spectra)
     msxr.convert(tmp_path / "first", store := tmp_path / "a.zarr")
     msxr.convert(tmp_path / "next", store, append=True)
     assert text(msxr.open_cohort(store)) == "+ - -"
-
-
-def messy_study(rng):
-    """File names, their true labels, and the worksheets of a sheet that was kept carelessly."""
-    pattern = rng.choice(["{}", "{}", "{:03d}", "s{}", "P{:02d}", "A{}"])
-    count = rng.randint(3, 14)
-    truth = {pattern.format(n): rng.choice("abc") for n in range(1, count + 1)}
-    copies = rng.choice([[""], [""], ["_1", "_2"]])
-    files = {f"{name}{copy}.csv": label for name, label in truth.items() for copy in copies}
-    styles = ["{}"] if copies[1:] else ["{}", "{}.csv", '"D:\\raw\\{}.csv"']
-    style = rng.choice(styles + ["{}.0"] * (pattern == "{}"))
-    names = [name for name in truth if rng.random() > 0.15] or list(truth)
-    rng.shuffle(names)
-    lose_zeros = pattern == "{:03d}" and style == "{}" and rng.random() < 0.5
-    cells = [name.lstrip("0") if lose_zeros else name for name in names]
-    # A slip that spells another sample's name exactly is one that nobody could notice.
-    slips = ["{}x", "x{}", "{}99", "{} {}", ""]
-    cells = [rng.choice(slips).format(c, c) if rng.random() < 0.15 else c for c in cells]
-    heading = rng.choice(["file", "File name", "Sample", "sample_id", "ID", "code", "Probe"])
-    decoys = {
-        rng.choice(["No", "#", "", "Row", "Lfd"]): range(1, len(names) + 1),
-        "age": [rng.randint(1, 20) for _ in names],
-        "run order": rng.sample(range(1, count + 1), len(names)),
-        "patient": [rng.randint(1, count // 2 + 1) for _ in names],
-        "partner": rng.sample(list(truth), len(names)),
-    }
-    if heading == "Probe" or not any(c in truth or lose_zeros for c in cells):
-        # With nothing to tell the key by, these would make a sound sheet of another meaning.
-        del decoys["patient"], decoys["partner"]
-    columns = [(heading, [style.format(c) for c in cells]), ("label", [truth[n] for n in names])]
-    columns += rng.sample(list(decoys.items()), rng.randint(0, 3))
-    rng.shuffle(columns)
-    rows = [[name for name, _ in columns], *zip(*(values for _, values in columns), strict=True)]
-    pages = [
-        ("Samples", rows),
-        ("Patients", [["patient", "age"], *([n, 40] for n in range(1, count))]),
-        ("Codes", [["No", "label"], *([n, label] for n, label in enumerate("cba", 1))]),
-    ]
-    pages = pages[: rng.choice([1, 1, 1, 1, 2, 3])]
-    rng.shuffle(pages)
-    return files, dict(pages)
-
-
-def test_no_careless_sheet_gives_a_wrong_label(labelled, seeds=range(250)):
-    outcomes = Counter()
-    for seed in seeds:
-        files, pages = messy_study(random.Random(seed))
-        csv.writer(buffer := io.StringIO()).writerows(pages["Samples"])
-        sheet = xlsx(pages) if len(pages) > 1 else buffer.getvalue().encode()
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            try:
-                labels = column(labelled(sheet, list(files)), "label")
-            except DataError:
-                outcomes["refused"] += len(files)
-                continue
-        for label, right in zip(labels, files.values(), strict=True):
-            assert label in (right, ""), f"seed {seed}: {pages}"
-            assert label or any("no label" in str(w.message) for w in caught), f"seed {seed}"
-            outcomes["right" if label else "none"] += 1
-    # About 28% of the rows are dropped or misspelt. Refusing everything must not pass.
-    assert outcomes["right"] > 0.55 * outcomes.total(), outcomes

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class Candidate:
     @cached_property
     def is_numeric(self) -> bool:
         """Bare numbers fit numbered files by chance: an age, a dose or a row number will do."""
-        return all(map(is_number, self.matches))
+        return 2 * sum(map(is_number, self.matches)) > len(self.matches)
 
     @cached_property
     def counts_rows(self) -> bool:
-        return _counts_rows(self.cells)
+        return self.is_numeric and _counts_rows(self.cells)
 
     @cached_property
     def tells_rows_apart(self) -> bool:
@@ -53,15 +54,23 @@ class Candidate:
         filled = [cell for cell in self.cells if cell]
         return len(set(filled)) >= min(0.9 * len(filled), max(len(filled) - 1, 2))
 
+    @cached_property
+    def rows_of(self) -> dict[int, set[int]]:
+        """The rows that name each spectrum."""
+        rows = defaultdict(set)
+        for row, targets in enumerate(self.targets):
+            for spectrum in spectra_in([targets]):
+                rows[spectrum].add(row)
+        return dict(rows)
+
     def disagreement(self, other: "Candidate") -> int | None:
-        """The first row in which the two name different spectra."""
+        """A row in which the two name different spectra, or whose spectrum has another row."""
         for row, (ours, theirs) in enumerate(zip(self.targets, other.targets, strict=True)):
             if ours and theirs and spectra_in([ours]).isdisjoint(spectra_in([theirs])):
                 return row
-        mine = {frozenset(spectra_in([t])): row for row, t in enumerate(self.targets) if t}
-        for row, theirs in enumerate(other.targets):
-            if not self.targets[row] and frozenset(spectra_in([theirs])) in mine:
-                return row
+        for spectrum, rows in other.rows_of.items():
+            if rows.isdisjoint(self.rows_of.get(spectrum, rows)):
+                return min(rows)
         return None
 
     def within(self, other: "Candidate") -> "Candidate":
@@ -78,10 +87,11 @@ class Candidate:
 
 
 def _counts_rows(cells: list[str]) -> bool:
+    """Whether the cells rise from about 1, as a counter does even when rows have been deleted."""
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
-    if len(numbers) < max(2, len(cells) / 2) or numbers[0] > 2:
+    if len(numbers) < max(2, len(cells) / 2) or numbers[-1] > 2 * len(numbers):
         return False
-    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return all(before < after for before, after in pairwise(numbers))
 
 
 def candidate(heading: str, cells: list[str], found: Found) -> Candidate:

@@ -4,17 +4,19 @@ The heading decides, and not the number of cells that fit, because a row counter
 files better than a file column with one typo. Where the heading cannot decide, the user must.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msxr.cohort.spelling import without_padding
 from msxr.errors import DataError, listing
 from msxr.io.formats import headings
 from msxr.io.ingest.sheets.candidates import Candidate, assign_rows, candidate, find_candidates
 from msxr.io.ingest.sheets.grid import UNSAVED
 from msxr.io.ingest.sheets.layout import Table
-from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra
+from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra, spectra_in
 from msxr.io.ingest.sheets.standing import Standing, standing
 from msxr.runtime.advice import option
 
@@ -52,7 +54,7 @@ def find_key(table: Table, spectra: Spectra, *, chosen: str | None, label: str |
         return Keyed(table, key, rows)
     for narrower in _narrowed(table, key, candidates, lookup):
         rows, left = assign_rows(table, narrower, lookup)
-        if not left and 2 * (rows >= 0).sum() > _reach(key):
+        if not left and (rows >= 0).sum() >= 0.75 * _reach(key) and _explains(narrower, key):
             return Keyed(table, narrower, rows)
     named = "; ".join(problems[:_MOST_PROBLEMS_NAMED])
     if len(problems) > _MOST_PROBLEMS_NAMED:
@@ -61,6 +63,13 @@ def find_key(table: Table, spectra: Spectra, *, chosen: str | None, label: str |
         f"{table.place} is ambiguous in column {key.name}: {named}. Give each spectrum one row, "
         f"with its relative path, or name another column with {option('key')}."
     )
+
+
+def _explains(narrower: Candidate, key: Candidate) -> bool:
+    """Whether a second column was meant. A name typed twice is not mended by losing one row."""
+    pairs = zip(narrower.targets, key.targets, strict=True)
+    narrows = any(0 < len(spectra_in([ours])) < len(spectra_in([wider])) for ours, wider in pairs)
+    return narrows or not key.tells_rows_apart
 
 
 def _reach(key: Candidate) -> int:
@@ -82,15 +91,26 @@ def _likeliest(
         others = [own for own in others if not (own.counts_rows and own.standing < Standing.FILE)]
     key = max(others, key=lambda own: (own.standing, not own.is_numeric, len(own.matches)))
     for rival in others:
-        row = key.disagreement(rival) if rival is not key and _casts_doubt(rival, key) else None
-        if row is not None:
-            raise DataError(
-                f"{table.place}: the columns {key.name} and {rival.name} both name spectra, and "
-                f"disagree on line {table.lines[row]} ('{key.cells[row]}', '{rival.cells[row]}'). "
-                f"Name the right one with {option('key')}."
+        row = None if rival is key else key.disagreement(rival)
+        if row is None:
+            continue
+        dispute = (
+            f"the columns {key.name} and {rival.name} both name spectra, and disagree on line "
+            f"{table.lines[row]} ('{key.cells[row]}', '{rival.cells[row]}')."
+        )
+        if _casts_doubt(rival, key):
+            raise DataError(f"{table.place}: {dispute} Name the right one with {option('key')}.")
+        if key.is_numeric and key.standing < Standing.FILE and _fits_as_well(rival, key):
+            table.warnings.append(
+                f"{dispute} Took {key.name} for its heading; {option('key')} names another."
             )
     _check_chance(table, key, candidates, lookup.spectra)
     return key
+
+
+def _fits_as_well(rival: Candidate, key: Candidate) -> bool:
+    is_counter = rival.standing == Standing.COUNTER
+    return not is_counter and rival.tells_rows_apart and len(rival.matches) >= len(key.matches)
 
 
 def _casts_doubt(rival: Candidate, key: Candidate) -> bool:
@@ -105,11 +125,12 @@ def _casts_doubt(rival: Candidate, key: Candidate) -> bool:
         return key.standing == Standing.NONE and key.is_numeric
     if not rival.tells_rows_apart or 2 * len(rival.matches) < len(key.matches):
         return False
+    is_headed = rival.standing > Standing.NONE
     return (
         key.standing <= Standing.SUBJECT_OR_SPOT
         or key.counts_rows
-        or (key.is_numeric and not rival.is_numeric)
-        or (rival.standing > Standing.NONE and len(rival.matches) > 2 * len(key.matches))
+        or (key.is_numeric and (is_headed or not rival.is_numeric))
+        or (is_headed and len(rival.matches) > 2 * len(key.matches))
     )
 
 
@@ -129,10 +150,23 @@ def _check_chance(
         for heading, cells in table.columns.items()
         if heading not in fitting and any(cells) and standing(heading) >= least
     ]
+    if key.counts_rows and key.standing <= Standing.ID:
+        meant += [
+            h
+            for h, cells in table.columns.items()
+            if h not in (*fitting, *meant) and _numbers_otherwise(cells, key)
+        ]
     too_few = 2 * len(key.matches) <= min(len(table.lines), len(spectra.samples))
     is_measure = key.is_numeric and not is_headed and (too_few or not key.tells_rows_apart)
     if (meant and key.standing < Standing.FILE) or is_measure:
         raise _no_key(table, meant or list(table.columns), spectra, but=key)
+
+
+def _numbers_otherwise(cells: list[str], counter: Candidate) -> bool:
+    """Whether the cells hold the counter's numbers in another order, as `S-3` over `S-1` does."""
+    numbers = [without_padding("".join(re.findall(r"\d+", cell)[-1:])) for cell in cells]
+    counted = [without_padding(cell) for cell in counter.cells]
+    return numbers != counted and len(set(numbers) & set(counted)) > 0.7 * len(cells)
 
 
 def _no_key(
@@ -187,11 +221,12 @@ def _narrowed(
     if table.worksheet and (named := lookup.exactly([table.worksheet])):
         cells = [table.worksheet] * len(table.lines)
         yield replace(key.within(candidate("", cells, Found(named))), headings=key.headings)
-    if key.found.replicates:
+    if key.found.replicates and not key.tells_rows_apart:
         for heading, seconds in table.columns.items():
             for mark in "_-. ":
                 cells = [f"{a}{mark}{b}" for a, b in zip(key.cells, seconds, strict=True)]
-                if named := Lookup(lookup.spectra, set(cells)).exactly(cells):
+                named = Lookup(lookup.spectra, set(cells)).exactly(cells)
+                if len(spectra_in(named.values())) >= 0.75 * len(key.rows_of):
                     joined = candidate(heading, cells, Found(named, replicates=True))
                     both = (*key.headings, heading)
                     yield replace(joined, headings=both, standing=key.standing, is_composite=True)

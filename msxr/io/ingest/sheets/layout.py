@@ -13,6 +13,7 @@ from msxr.io.ingest.sheets.grid import Grid, Row
 from msxr.io.ingest.sheets.standing import Standing, standing
 
 _MOST_TITLE_ROWS = 30
+_TOTALS = {"total", "total:", "totals", "sum", "sum:", "summe", "gesamt"}
 _DITTO = {'"', '""', "''", "〃", "„", "“", "”", '-"-', "ditto", "idem", "dito", "same as above"}
 
 
@@ -118,15 +119,30 @@ def _header_and_body(rows: list[Row], table: Table) -> tuple[list[str], list[Row
             lines = f"lines {rows[upper].line} and {rows[upper + 1].line}"
             table.notices.append(f"{lines} are both headers. The columns are {listing(header)}.")
             break
-    body, comments = [], []
-    for row in rows[at + 1 :]:
-        if row.cells[0].startswith("#") and len(row.cells) == 1 < len(header):
-            comments.append(row.line)
-        elif row.cells not in repeats:  # Sheets that were pasted together repeat their header.
-            body.append(row)
-    if comments:
-        table.notices.append(f"passed over the comment on line {listing(comments)}.")
-    return header, body
+    return header, _body(rows[at + 1 :], header, repeats, table)
+
+
+def _body(rows: list[Row], header: list[str], repeats: list[list[str]], table: Table) -> list[Row]:
+    """Without comments, a last line of totals, and the headers of sheets pasted below."""
+    body, notes, words = [], [], {heading.casefold() for heading in header} - {""}
+    for line, cells in rows:
+        filled = [cell.casefold() for cell in cells if cell]
+        alike = words.intersection(filled)
+        is_comment = cells[0].startswith("#") and len(cells) == 1 < len(header)
+        if is_comment or (line == rows[-1].line and len(filled) > 1 and filled[0] in _TOTALS):
+            notes.append(line)
+        elif cells in repeats or list(map(str.casefold, cells)) == list(map(str.casefold, header)):
+            continue
+        elif len(alike) >= max(2, len(filled) / 2) and any(map(_is_heading, alike)):
+            table.fault = table.fault or (
+                f"line {line} is another header, and its columns ({listing(cells)}) are not "
+                "those above. Put all rows under one header, or each table on a worksheet."
+            )
+        else:
+            body.append(Row(line, cells))
+    if notes:
+        table.notices.append(f"passed over the comment or total on line {listing(notes)}.")
+    return body
 
 
 def _is_heading(cell: str) -> bool:

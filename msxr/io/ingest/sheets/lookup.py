@@ -7,7 +7,7 @@ bear it out, so that one mistyped cell cannot land on another sample.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from msxr.cohort.spelling import without_padding
 from msxr.io.ingest.sheets.keys import Fold, Targets, find_targets, spot_folder, stem, unquoted
@@ -20,7 +20,9 @@ _POINT_ZERO = re.compile(r"^(\d+)[.,]0+$")
 _BRUKER_SPOT = re.compile(r"(?:^|/)\d+_([A-Z]+\d+)[^/]*$")
 # What tells one replicate from the next: `_2`, `-rep2`, ` (2)`, `r2` or `b`.
 _LAST_WORD = re.compile(r"(?:[ _.-]+[^ _.-]+|\(\d+\)|(?<=\d)(?:r(?:ep)?\d+|[a-z]))$", re.IGNORECASE)
-_MOST_WORDS_CUT = 4
+_LAST_MARK = re.compile(r"(?<=\d)(?:r(?:ep)?\d+|[a-z])$", re.IGNORECASE)
+# How many words to cut from a name. 0 cuts only a mark after a number, as from `P-01b`.
+_CUTS = (1, 2, 3, 4, 0)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,22 @@ class Lookup:
     def find(self, values: Iterable[str], heading: str, *, chosen: bool = False) -> Found:
         """With `chosen`, the user has said that this is the key, whatever its heading."""
         cells = set(values) - {""}
+        found = self._find(cells, heading, chosen)
+        # Patient `2` is not the folder `2`, if more cells name what lies in such folders.
+        folders = {
+            name
+            for targets in found.named.values()
+            for name, spectra in targets.items()
+            if is_number(name.rpartition("/")[2])
+            and self.spectra.sources[spectra[0]].startswith(f"{name}/")
+        }
+        if 0 < len(folders) <= len(cells) / 2:
+            within = Lookup(_renamed(self.spectra, folders), cells)._find(cells, heading, chosen)
+            if len(within.named) >= len(found.named):
+                return within
+        return found
+
+    def _find(self, cells: set[str], heading: str, chosen: bool) -> Found:
         ways = ["path", "isolate"]
         # Patients can be called A1 and B2 too, so it takes a heading to read a cell as a spot.
         if chosen or is_spot(heading):
@@ -78,10 +96,11 @@ class Lookup:
         if is_plate(heading):
             ways.append("plate")
         found = max((self._by(cells, way) for way in ways), key=lambda found: len(found.named))
-        if not found.named:
-            found = self._by(cells, "file name")
-            found.moved = True
-        if chosen or standing(heading) > Standing.NONE or not any(map(is_number, cells)):
+        if 2 * len(found.named) < len(cells):
+            moved = self._by(cells, "file name")
+            if not found.named or (len(moved.named) > 2 * len(found.named) and _is_clear(moved)):
+                found, moved.moved = moved, True
+        if chosen or standing(heading) > Standing.COUNTER or not any(map(is_number, cells)):
             self._add_replicates(found, cells)
         return found
 
@@ -112,8 +131,7 @@ class Lookup:
         # If other cells name single replicates, a cell without the last word is cut short.
         longest = max(map(_words, found.named), default=0)
         left = {cell for cell in left if _words(cell) >= longest}
-        tries = (self._by(left, cut).named for cut in range(1, _MOST_WORDS_CUT + 1))
-        best = max(tries, key=len)
+        best = max((self._by(left, cut).named for cut in _CUTS), key=len)
         best = {cell: t for cell, t in best.items() if taken.isdisjoint(spectra_in([t]))}
         if best:
             found.liberties.append(f"by the start of their names, as {self._example(best)}")
@@ -159,10 +177,24 @@ class Lookup:
                 folder, _, name = _BRUKER_SPOT.sub("", spot_folder(source)).rpartition("/")
             else:
                 folder, _, name = stem(source).rpartition("/")
+            if not words:
+                name = _LAST_MARK.sub("", name) if _LAST_MARK.search(name) else ""
             for _ in range(words):
                 name = _without_last_word(name)
             names.append((name, f"{folder}/{name}".lstrip("/")))
         return names
+
+
+def _renamed(spectra: Spectra, folders: set[str]) -> Spectra:
+    """The same spectra, with these folders under names that no number fits."""
+    inside = re.compile(f"^({'|'.join(map(re.escape, sorted(folders)))})/")
+    return replace(spectra, sources=[inside.sub(r"\1 (folder)/", s) for s in spectra.sources])
+
+
+def _is_clear(found: Found) -> bool:
+    """Whether each cell names one thing, which no other cell names."""
+    targets = [name for targets in found.named.values() for name in targets]
+    return len(set(targets)) == len(targets) == len(found.named)
 
 
 def _without_last_word(name: str) -> str:

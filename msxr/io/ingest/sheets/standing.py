@@ -24,7 +24,8 @@ _SPOT = re.compile(r"(?:(?:target|plate|maldi) )?(?:spot|well|position|pos)" + _
 _PLATE = re.compile(r"(?:plate|target|chip)" + _NAME)
 _STANDINGS = {
     Standing.FILE: re.compile(
-        r"(?:(?:raw|data|csv|mzml|relative|full) ?)?(?:files?|spectrum|spectra|path)" + _NAME
+        r"(?:(?:raw|data|csv|mzml|maldi|ms|relative|full) ?)*"
+        r"(?:files?|spectrum|spectra|path|datei|spektrum|fichier|archivo|arquivo|bestand)" + _NAME
     ),
     Standing.SAMPLE: re.compile(r"samples?" + _NAME),
     Standing.ID: re.compile(r"(?:lab |analyte ?)?id|uu?id|name|(?:bar)?code|key|folder|source"),

@@ -2,17 +2,19 @@
 
 import logging
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
 
 from msxr.cohort.spelling import plain_spelling
 from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
+from msxr.io.ingest.sheets.candidates import assign_rows, candidate
 from msxr.io.ingest.sheets.choosing import Keyed, NoKeyError, find_key
 from msxr.io.ingest.sheets.layout import Table
-from msxr.io.ingest.sheets.lookup import Spectra
+from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra
 from msxr.io.ingest.sheets.reading import Sheet
-from msxr.io.ingest.sheets.standing import Standing, standing
+from msxr.io.ingest.sheets.standing import Standing, is_subject, standing
 from msxr.runtime.advice import option
 
 
@@ -38,6 +40,9 @@ def choose_tables(sheet: Sheet, spectra: Spectra, label: str, needed: list[str])
     for keyed in rest:
         if _adds(keyed, used, label, needed):
             used.append(keyed)
+    for table in sheet.tables:
+        if _brings(table, used, needed) and (linked := _linked(table, first, spectra)):
+            used.append(linked)
     names = [keyed.table.worksheet for keyed in used]
     unused = [f"'{table.worksheet}'" for table in sheet.tables if table.worksheet not in names]
     if unused := unused + [f"'{name}' (hidden)" for name in sheet.hidden]:
@@ -67,7 +72,7 @@ def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
         try:
             keyed.append(find_key(table, spectra, chosen=chosen, label=labels))
         except NoKeyError as error:
-            errors.append(error)
+            errors.append((table, error))
         except DataError as error:
             if len(tables) == 1:
                 raise
@@ -75,13 +80,31 @@ def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
             if labels or not any(_has(own.table, label) for own in keyed):
                 raise DataError(f"{error} Or name another with {option('worksheet')}.") from None
     if not keyed:
-        raise errors[0]
+        raise errors[0][1]
+    keyed = [own for own in keyed if not any(_outweighs(other, own) for other in keyed)]
+    leaves_most = np.any([own.rows >= 0 for own in keyed], axis=0).mean() <= 0.5
+    for table, error in errors if leaves_most else ():
+        if _has(table, label) and all(_is_slight(own, len(table.lines)) for own in keyed):
+            raise DataError(f"{error} Or name another with {option('worksheet')}.")
     # A list of patients numbered from 1 fits numbered files too, but less well than their names.
     best = max((own.key.standing for own in keyed if not own.key.is_numeric), default=None)
     if best is None:
         best = max(own.key.standing for own in keyed)
         return [own for own in keyed if own.key.standing == best]
     return [own for own in keyed if not own.key.is_numeric or own.key.standing > best]
+
+
+def _is_slight(keyed: Keyed, rows: int) -> bool:
+    """A few bare numbers, such as the codes of a legend, fit numbered files by chance."""
+    key = keyed.key
+    return key.is_numeric and key.standing < Standing.FILE and len(keyed.table.lines) < rows
+
+
+def _outweighs(other: Keyed, keyed: Keyed) -> bool:
+    """A short worksheet of other spectra under the same headings is just the last plate."""
+    overlap = ((other.rows >= 0) & (keyed.rows >= 0)).any()
+    alike = all(_has(keyed.table, heading) for heading in other.table.columns)
+    return (overlap or not alike) and _is_slight(keyed, len(other.key.matches) // 2)
 
 
 def _adds(keyed: Keyed, used: list[Keyed], label: str, needed: list[str]) -> bool:
@@ -97,13 +120,38 @@ def _adds(keyed: Keyed, used: list[Keyed], label: str, needed: list[str]) -> boo
                 stacklevel=2,
             )
             return False
-    for name in needed:
-        if _has(table, name) and not any(_has(own.table, name) for own in used):
-            return True
+    if _brings(table, used, needed):
+        return True
     if _has(used[0].table, label) and not _has(table, label):
         return False
     has_row = np.any([own.rows >= 0 for own in used], axis=0)
     return bool(has_row[keyed.rows >= 0].mean() < 0.5)
+
+
+def _brings(table: Table, used: list[Keyed], needed: list[str]) -> bool:
+    lacking = (name for name in needed if not any(_has(own.table, name) for own in used))
+    return any(_has(table, name) for name in lacking)
+
+
+def _linked(table: Table, first: Keyed, spectra: Spectra) -> Keyed | None:
+    """A table of patients, joined by the one column of names that it shares with the first."""
+    theirs = {heading.casefold(): heading for heading in first.table.columns}
+    shared = [name for name in table.columns if name.casefold() in theirs and is_subject(name)]
+    if len(shared) != 1:
+        return None
+    heading, named = shared[0], defaultdict(list)
+    for spectrum, cell in enumerate(cells_by_spectrum(first, theirs[heading.casefold()])):
+        named[cell].append(spectrum)
+    cells = table.columns[heading]
+    found = Found({cell: {cell: named[cell]} for cell in cells if cell and cell in named})
+    found.liberties.append(f"through the same column of '{first.table.worksheet}'")
+    key = candidate(heading, cells, found)
+    rows, problems = assign_rows(table, key, Lookup(spectra, set()))
+    if table.fault or problems:
+        raise DataError(f"{table.place}: {table.fault or f'{problems[0]}. Give each one row.'}")
+    if lacking := sorted(named.keys() - {"", *cells}):
+        table.warnings.append(f"'{heading}' has no row for {listing(lacking, 20)}.")
+    return Keyed(table, key, rows) if key.matches else None
 
 
 def _difference(first: Keyed, second: Keyed) -> str | None:
