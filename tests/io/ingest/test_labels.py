@@ -114,7 +114,7 @@ def test_sheets_that_are_clear_need_no_option(labelled, sheet, sources):
         ("patient,n,label / P01,1,a / P01,2,a / P02,2,b / P02,1,b", PAIRS, "P01 P01 P02 P02"),
         ("patient,label,group / P01,a,u / P02,b,v", PAIRS, "u u v v"),
         ("patient,label / 2,a / 3,b", ["2/2_1", "2/2_2", "2/3_1", "2/3_2"], "2 2 3 3"),
-        ("id,label / p-1,a / p-2,b", ["p-1a", "p-1b", "p-2a", "p-2b"], "p-1 p-1 p-2 p-2"),
+        ("donor,label / p-1,a / p-2,b", ["p-1a", "p-1b", "p-2a", "p-2b"], "p-1 p-1 p-2 p-2"),
         ("folder,label / one,a / two,b", PLATES, "_ _ _ _"),
     ],
 )
