@@ -68,14 +68,13 @@ def sheet(
     Example: msxr sheet study.zarr corrected.xlsx --label diagnosis
     """
     with running(quiet=quiet):
-        from msxr.io.ingest.annotation import read_labelling
         from msxr.io.ingest.updating import replace_sheet
 
-        labelling = read_labelling(
-            file, label=options.one_or_several(label), group=group, batch=batch,
+        cohort = replace_sheet(
+            store, file, label=options.one_or_several(label), group=group, batch=batch,
             key=key, worksheet=worksheet, no_value=no_value,
         )  # fmt: skip
-        _describe(replace_sheet(store, labelling), store, json, quiet)
+        _describe(cohort, store, json, quiet)
 
 
 def check(

@@ -6,7 +6,7 @@ commits it.
 
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +28,7 @@ from msxr.io.ingest.annotation import (
     Labelling,
     annotate,
     inherited,
+    read_labelling,
     sheet_columns,
 )
 from msxr.io.ingest.gathering import Request, gather
@@ -44,8 +45,44 @@ _RAW_STEPS = ("convert", "simulate", "concat", *UPDATES)
 _ZARR_FILES = (METADATA, ".zgroup", ".zattrs", ".zmetadata")
 
 
-def replace_sheet(store: Location, labelling: Labelling) -> xr.Dataset:
-    """Put a new sheet in place of a store's old one, and return the store opened."""
+def replace_sheet(
+    store: Location,
+    sheet: Location,
+    *,
+    label: str | Sequence[str] | None = None,
+    group: str | None = None,
+    batch: str | None = None,
+    key: str | None = None,
+    worksheet: str | None = None,
+    no_value: str | Sequence[str] | None = None,
+) -> xr.Dataset:
+    """Put a new sheet in place of a store's old one. The spectra are not written again.
+
+    Parameters
+    ----------
+    store
+        The store's folder, on this machine.
+    sheet
+        The new sample sheet: CSV, TSV, xlsx, xls or ods.
+    label, group, batch
+        The columns that hold the class, the subject and the batch. The default is the column that
+        was chosen for the old sheet, or else the column of that very name.
+    key
+        The sheet's column that names the spectra. Needed only where two columns could.
+    worksheet
+        The worksheet to read. The default is those that name the spectra.
+    no_value
+        The words that mean no value in a label, group or batch, as for `convert`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store, opened lazily.
+    """
+    labelling = read_labelling(
+        sheet, label=label, group=group, batch=batch,
+        key=key, worksheet=worksheet, no_value=no_value,
+    )  # fmt: skip
     with _changing(store) as (old, draft):
         earlier = sheet_columns(old) & set(sample_columns(old))
         restored = {

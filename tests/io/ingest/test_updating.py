@@ -123,12 +123,13 @@ def test_a_new_sheet_replaces_the_old_and_keeps_the_choice_of_group(study, tmp_p
     assert (study / "intensity" / "c.1.0").stat().st_ino == inode
 
 
-def test_a_sheet_on_a_store_with_peaks_and_instrument_columns(cohort, tmp_path, cli):
+def test_a_sheet_on_a_store_with_peaks_and_instrument_columns(cohort, tmp_path):
     store, sheet = tmp_path / "peaks.zarr", tmp_path / "sheet.csv"
     msxr.save_cohort(cohort.assign_coords(spot=("sample", ["A1"] * 25)), store)
     for heading, spots in (("spot", {"spot", "file_spot"}), ("well", {"spot"})):
         sheet.write_text(f"sample,label,{heading}\ns5,x,1\ns6,y,2\n")
-        cli("sheet", store, sheet)
+        with pytest.warns(MsxrWarning, match="no row"):
+            msxr.replace_sheet(store, sheet)
         after = msxr.open_cohort(store)
         assert {name for name in after.coords if "spot" in name} == spots
     assert set(after["spot"].values) == {"A1"}
