@@ -1,12 +1,13 @@
 """Points of an m/z axis, and what a selection along it has left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 SEGMENTS = 16
 _HOLE = 2.5
+_RUN = 4
 
 
 def nearest_points(axis: np.ndarray, mz: np.ndarray) -> np.ndarray:
@@ -41,18 +42,31 @@ def segment_borders(points: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Landmarks:
-    """Enough of an axis to know it again, or a part of it: its size, and its segments' borders."""
+    """Enough of an axis to know it again, or a part of it: its size, and its segments' borders.
+
+    `runs` holds the few points that follow each border. No selection has a point between those,
+    which tells it from an axis that `coarsen` or `interp` has made up.
+    """
 
     points: int
     mz: tuple[float, ...]
+    runs: tuple[float, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, axis: np.ndarray) -> Self:
-        return cls(len(axis), tuple(axis[segment_borders(len(axis))].tolist()))
+        borders = segment_borders(len(axis))
+        runs = np.minimum(borders[:-1, None] + np.arange(1, _RUN + 1), len(axis) - 1)
+        return cls(len(axis), tuple(axis[borders].tolist()), tuple(axis[runs].ravel().tolist()))
 
     def could_give(self, axis: np.ndarray) -> bool:
         """Whether a selection of points could have given this axis."""
-        return len(axis) < self.points and self.mz[0] <= axis[0] and axis[-1] <= self.mz[-1]
+        if len(axis) >= self.points or axis[0] < self.mz[0] or axis[-1] > self.mz[-1]:
+            return False
+        for border, run in zip(self.mz, np.reshape(self.runs, (-1, _RUN)), strict=False):
+            among = axis[np.searchsorted(axis, border, "right") : np.searchsorted(axis, run[-1])]
+            if not np.isin(among, run).all():
+                return False
+        return True
 
     def whole_segments(self, axis: np.ndarray) -> dict[int, slice]:
         """The segments that a selection has kept whole, and where in it they lie."""

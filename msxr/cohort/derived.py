@@ -42,8 +42,8 @@ def members(cohort: xr.Dataset, by: str | None) -> str:
 
 
 def outdated(cohort: xr.Dataset) -> list[str]:
-    """Those that `where` or `concat` has spread, and a density of other spectra or classes."""
-    stale = [n for n in DERIVED if n in cohort and set(cohort[n].dims) > set(VARIABLES[n].dims)]
+    """Those that have gained or lost a dimension, and a density of other spectra or classes."""
+    stale = [n for n in DERIVED if n in cohort and set(cohort[n].dims) != set(VARIABLES[n].dims)]
     if "density" in cohort and "density" not in stale and "members" in cohort["density"].attrs:
         by = cohort["density"].attrs.get("by")
         known = by is None or by in sample_columns(cohort)
@@ -57,6 +57,7 @@ def without(cohort: xr.Dataset, names: Sequence[str] = DERIVED) -> xr.Dataset:
     held = [name for name in names if name in getattr(cohort, "variables", ())]
     if not held:
         return cohort
-    cohort = cohort.drop_vars(held)
+    own = [name for name in ("class", "feature", "feature_mz", "feature_kind") if name in cohort]
+    cohort = cohort.drop_vars([*held, *(name for name in own if not cohort[name].dims)])
     used = {dim for variable in cohort.data_vars.values() for dim in variable.dims}
     return cohort.drop_dims({"class", "feature"} - used, errors="ignore")

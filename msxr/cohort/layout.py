@@ -1,5 +1,6 @@
 """Undo what xarray does to a cohort's layout, and refuse the gaps that it leaves."""
 
+from collections.abc import Hashable, Iterable
 from functools import partial
 from uuid import uuid4
 
@@ -11,11 +12,15 @@ from msxr.cohort.variables import VARIABLES, validate
 from msxr.errors import DataError, listing
 
 _CHECKED = "finite-"
+_COLUMNS = [
+    name for name, known in VARIABLES.items() if known.coordinate and known.dims == ("sample",)
+]
 
 
 def laid_out(cohort: xr.Dataset) -> xr.Dataset:
     """The cohort with its variables' dimensions and types as in the table. Computes nothing."""
     if isinstance(cohort, xr.Dataset):
+        cohort = repeated_along_sample(cohort, _COLUMNS)
         mended = {
             name: _mended(str(name), variable)
             for name, variable in cohort.variables.items()
@@ -25,6 +30,16 @@ def laid_out(cohort: xr.Dataset) -> xr.Dataset:
         cohort = cohort.assign(changed) if changed else cohort
     validate(cohort)
     return cohort
+
+
+def repeated_along_sample(cohort: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
+    """Give every spectrum a value that stands alone, as after `assign_coords(batch="monday")`."""
+    single = [name for name in names if name in cohort and not cohort.variables[name].dims]
+    if not single or "sample" not in cohort.dims:
+        return cohort
+    sizes = {"sample": cohort.sizes["sample"]}
+    columns = {name: cohort.variables[name].set_dims(sizes).copy() for name in single}
+    return cohort.assign_coords(columns)
 
 
 def _mended(name: str, variable: xr.Variable) -> xr.Variable:
@@ -72,5 +87,5 @@ def require_finite(mz: np.ndarray, block: np.ndarray) -> np.ndarray:
     raise DataError(
         f"'intensity' holds NaN or infinity, first at m/z {first:g}. xarray.concat leaves NaN "
         "when the axes differ: resample the cohorts onto one axis, and join them with msxr.concat. "
-        "`where` leaves it too: select with `sel` or `where(..., drop=True)`."
+        "`where` and `reindex` leave it too: select with `sel` or `where(..., drop=True)`."
     )

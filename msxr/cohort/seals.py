@@ -37,7 +37,11 @@ _UNUSED_BITS = np.uint64(64 - 52)
 def stamp(cohort: xr.Dataset) -> xr.Dataset:
     """Seal the spectra as they are now, and vouch that they hold no NaN. Lazy if they are."""
     marks = Landmarks.of(cohort.variables["mz"].values)
-    attrs = {"axis_points": marks.points, "axis_landmarks": list(marks.mz)}
+    attrs = {
+        "axis_points": marks.points,
+        "axis_landmarks": list(marks.mz),
+        "axis_runs": list(marks.runs),
+    }
     seals = {
         seal: xr.Variable("sample", _seal(cohort, seal), attrs)
         for seal in SEALED
@@ -59,7 +63,8 @@ def sealed_axis(cohort: xr.Dataset) -> Landmarks | None:
     """The axis that the spectra had when they were sealed."""
     for seal in SEALED:
         if seal in cohort and "axis_landmarks" in (attrs := cohort.variables[seal].attrs):
-            return Landmarks(int(attrs["axis_points"]), tuple(attrs["axis_landmarks"]))
+            runs = tuple(attrs.get("axis_runs", ()))
+            return Landmarks(int(attrs["axis_points"]), tuple(attrs["axis_landmarks"]), runs)
     return None
 
 

@@ -118,6 +118,11 @@ def validate(cohort: xr.Dataset, where: str = "The cohort") -> None:
     if not (mz.size and np.isfinite(mz).all() and (np.diff(mz) > 0).all()):
         raise DataError(f"{where}: 'mz' must hold finite, strictly rising values. Sort it.")
     ids = cohort.indexes["sample"]
+    if ids.nlevels > 1:
+        raise DataError(
+            f"{where} has a MultiIndex on 'sample', and needs one id for each spectrum. Call "
+            "reset_index('sample'), and assign the ids as the coordinate 'sample'."
+        )
     if not len(ids):
         raise DataError(f"{where} holds no spectrum. Check the selection that made it.")
     if not ids.is_unique:

@@ -76,6 +76,21 @@ class BySample(BaseEstimator):
         check_is_fitted(self)
         return self.features_.transform(self._spectra(X))
 
+    def fit_transform(self, X: Any, y: Any = None) -> xr.DataArray:
+        """Fit on some of the spectra, and give their covariates.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The (sample, feature) table.
+        """
+        return self.fit(X, y).transform(X)
+
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The names of the covariates.
 

@@ -12,6 +12,7 @@ from msxr.cohort import derived, seals
 from msxr.cohort.build import spanning_grid
 from msxr.cohort.columns import column, sample_columns, settle_roles
 from msxr.cohort.history import EDIT, history, record, was_edited
+from msxr.cohort.layout import repeated_along_sample
 from msxr.cohort.settling import settled, tell_dropped
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
@@ -49,6 +50,7 @@ def concat(cohorts: Iterable[xr.Dataset]) -> xr.Dataset:
     if not given:
         raise UsageError("concat takes a list of cohorts, as in msxr.concat([first, second]).")
     parts = [settle_roles(settled(derived.without(cohort))) for cohort in given]
+    parts = [repeated_along_sample(part, part.variables) for part in parts]
     tell_dropped([name for name in derived.DERIVED if any(name in cohort for cohort in given)])
     for number, part in enumerate(parts[1:], 2):
         _check_alike(parts[0], part, number)

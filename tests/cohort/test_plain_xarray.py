@@ -138,6 +138,8 @@ EDITS = {
     "recalibrated": lambda c: c.assign_coords(mz=c.mz * 1.001),
     "then selected": lambda c: c.assign(intensity=c.intensity + 1).sel(mz=slice(2400, 3000)),
     "peaks masked": lambda c: c.assign(c[PEAKS].where(c.peak_snr > 20)),
+    "coarsened": lambda c: c.coarsen(mz=10).sum(),
+    "interpolated": lambda c: c.interp(mz=np.linspace(2100, 3400, 900), method="nearest"),
     "peaks cut": lambda c: c.isel(peak=slice(5)),
     "history lost": lambda c: c.assign_attrs(history=[]),
 }
@@ -201,6 +203,30 @@ def test_concat_wants_one_axis_for_profiles_and_spans_those_of_peak_lists(raw):
     assert msxr.concat([first, msxr.resample(other, mz=first.mz)]).sizes["sample"] == 2
     lists = [msxr.make_cohort([[m]], [[1]], sample=[m], centroided=True) for m in (1000, 2000)]
     assert reconcile(msxr.concat(lists)).peak_mz.values.tolist() == [[1000], [2000]]
+
+
+def test_one_value_counts_for_every_spectrum(raw):
+    first = raw.isel(sample=slice(2)).assign_coords(batch="monday", lab="north")
+    second = raw.isel(sample=[2]).assign(batch="friday").assign_coords(lab="south")
+    assert msxr.smooth(first).batch.values.tolist() == ["monday", "monday"]
+    joined = msxr.concat([first, second])
+    assert joined.batch.values.tolist() == ["monday", "monday", "friday"]
+    assert joined.lab.values.tolist() == ["north", "north", "south"]
+    alone = raw.isel(sample=0).expand_dims("sample")
+    np.testing.assert_array_equal(msxr.smooth(alone).intensity, msxr.smooth(raw).intensity[:1])
+
+
+def test_a_multiindex_is_refused(raw):
+    stacked = raw.reset_index("sample").rename_vars(sample="id").set_index(sample=["label", "id"])
+    with pytest.raises(msxr.DataError, match="MultiIndex"):
+        Bins().fit(stacked)
+
+
+@pytest.mark.parametrize(("dim", "lost"), [("class", "density"), ("feature", "covariates")])
+def test_one_row_of_a_derived_variable_is_left_out(peaks, dim, lost):
+    whole = msxr.extract_covariates(msxr.peak_density(peaks), BinnedPeaks().fit(peaks))
+    with pytest.warns(msxr.MsxrWarning, match=f"Left out the cohort's {lost},"):
+        assert dim not in settled(whole.isel({dim: 0}))
 
 
 def test_plots_have_short_labels(peaks):
