@@ -24,7 +24,7 @@ def imported():
 def test_all_that_is_imported_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    for_users = [line for name in extras.keys() - {"test", "lint"} for line in extras[name]]
+    for_users = [line for name in extras.keys() - {"test", "lint", "docs"} for line in extras[name]]
     declared = {"msxr", *map(canonical, project["dependencies"] + for_users)}
     providers = packages_distributions()
     undeclared = {

@@ -9,9 +9,15 @@ import pytest
 from matplotlib import pyplot
 
 import msxr
+from msxr.features.registry import FITTED_STEPS
+from msxr.io.formats.reader import READERS
+from msxr.spectra import STEPS
+from msxr.validation.audits.audit import AUDITS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = sorted(
+    {*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")} - set(ROOT.glob("docs/generated/*"))
+)
 
 
 def blocks(page, language):
@@ -20,11 +26,19 @@ def blocks(page, language):
     )
 
 
+@pytest.fixture
+def own_registries(monkeypatch):
+    """The parts that a page registers must not take part in other tests."""
+    for registry in (STEPS, FITTED_STEPS, READERS, AUDITS):
+        monkeypatch.setattr(registry, "_parts", dict(registry))
+
+
+@pytest.mark.usefixtures("own_registries")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 def test_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
-    names = {}
+    names = {"__name__": "__main__"}
     try:
         for block in blocks(page, "python"):
             exec(compile(block, page.name, "exec"), names)

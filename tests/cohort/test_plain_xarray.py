@@ -33,7 +33,7 @@ def listed(cohort):
 
 
 def as_released(cohort):
-    """Stores of msxr 0.2 have no seals."""
+    """Stores of msxr 0.1 have no seals."""
     return cohort.drop_vars([name for name in cohort.data_vars if "seal" in name])
 
 
