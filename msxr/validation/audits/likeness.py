@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.ndimage import convolve1d
+from scipy.ndimage import convolve1d, minimum_filter1d
 from scipy.spatial.distance import pdist, squareform
 
 from msxr.runtime.blocks import each_block
@@ -13,7 +13,8 @@ from msxr.runtime.blocks import each_block
 _YARDSTICK = 10
 _SMALLEST_CLUSTER, _MOST_CLUSTERS = 5, 30
 # Among fewer peaks, unrelated spectra often lie close by chance.
-_FEWEST_PEAKS = 10
+_FEWEST_PEAKS, _PEAKS_KEPT = 10, 12
+_LEAST_RISE, _SURROUNDINGS = 1.2, 11
 _TIGHT, _MOST_PEAKS_DIFFER, _SHARED = 0.35, 0.4, 0.5
 
 
@@ -21,8 +22,8 @@ _TIGHT, _MOST_PEAKS_DIFFER, _SHARED = 0.35, 0.4, 0.5
 class Neighbourhoods:
     """Who is compared with whom, as a number for each spectrum.
 
-    A twin is sought in the same class, among other subjects. The yardstick comes from the same
-    cell, such as a class within a batch, whose spectra are alike anyway. Cell -1 takes no part.
+    A twin is sought in the same class, among other subjects. A cell, such as a class within a
+    batch, holds spectra that are alike anyway. Cell -1 takes no part.
     """
 
     classes: np.ndarray
@@ -47,15 +48,17 @@ def twin_ratios(fingerprints: xr.DataArray, near: Neighbourhoods, probes: np.nda
         squares = (levels**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * levels @ others.T
         classes, subjects, cells = (own[probes, i, None] == keys[:, i] for i in range(3))
         squares[subjects | ~classes | (keys[:, 2] < 0)] = np.inf
-        return squares.min(axis=1), _smallest(np.where(cells, squares, np.inf))
+        return _smallest(squares), _smallest(np.where(cells, squares, np.inf))
 
-    closest, yardsticks = np.full(len(probes), np.inf), np.empty((len(probes), 0))
-    for least, few in each_block(nearest, fingerprints, own):
-        closest, yardsticks = np.minimum(closest, least), _smallest(np.hstack([yardsticks, few]))
-    # In a small cell, the spectrum in the middle stands in for the tenth.
+    in_class = in_cell = np.full((len(probes), _YARDSTICK), np.inf)
+    for of_class, of_cell in each_block(nearest, fingerprints, own):
+        in_class = _smallest(np.hstack([in_class, of_class]))
+        in_cell = _smallest(np.hstack([in_cell, of_cell]))
+    # In a small cell, the spectrum in the middle stands in for the tenth, if that is nearer.
     others = np.bincount(near.cells + 1)[near.cells[probes] + 1] - 1
-    rank = np.minimum(np.isfinite(yardsticks).sum(axis=1), (others + 1) // 2 + 1) - 1
-    far = np.sort(yardsticks, axis=1)[np.arange(len(probes)), rank]
+    rank = np.minimum(np.isfinite(in_cell).sum(axis=1), (others + 1) // 2 + 1) - 1
+    middle = np.sort(in_cell, axis=1)[np.arange(len(probes)), rank]
+    closest, far = in_class.min(axis=1), np.minimum(in_class.max(axis=1), middle)
     known = rank >= 1
     return np.sqrt(np.maximum(closest[known], 1e-6) / np.maximum(far[known], 1e-6))
 
@@ -75,7 +78,10 @@ class PeakLevels:
     def __init__(self, fingerprints: np.ndarray) -> None:
         mean = _signal(fingerprints).mean(axis=0)
         tops = (mean >= np.roll(mean, 1)) & (mean > np.roll(mean, -1))
-        self._peaks = tops & (mean > np.median(mean))
+        tops &= mean > np.median(mean)
+        # Ripples in the noise differ between replicates too, and would hide their likeness.
+        rise = np.where(tops, mean / np.maximum(minimum_filter1d(mean, _SURROUNDINGS), 1e-30), 0)
+        self._peaks = tops & (rise >= min(_LEAST_RISE, np.sort(rise)[-_PEAKS_KEPT:][0]))
         if not self._peaks.any():
             self._peaks[:] = True
         self._floor = 0.1 * mean[self._peaks] + 1e-30

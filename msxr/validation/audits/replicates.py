@@ -89,7 +89,7 @@ def _sessions(context: AuditContext) -> np.ndarray:
 
 
 def _ratios(context: AuditContext, distinct: np.ndarray, sessions: np.ndarray) -> np.ndarray:
-    """Spectra of one session are alike anyway, so that sets the scale if it is large enough."""
+    """Spectra of one session are alike anyway, so a small one must not pass for twins."""
     design = context.design
 
     def in_large(cells: np.ndarray) -> np.ndarray:

@@ -30,6 +30,11 @@ def test_a_group_that_differs_for_every_spectrum_hides_nothing(audit, measured, 
     assert (sound.status, sound.note) == ("passed", None)
 
 
+def test_an_empty_part_of_the_axis_does_not_hide_twins(audit, simulated):
+    cohort = msxr.measure_quality(simulated(min_mz=0, points=6000, replicates=2))
+    assert audit(CODE, cohort.drop_vars("group")).status == "raised"
+
+
 def test_groups_that_join_only_some_of_a_subjects_spectra(audit, measured):
     cohort = measured(samples=120, replicates=4)
     assert (
@@ -42,6 +47,13 @@ def test_twins_are_found_across_the_blocks_of_a_lazy_cohort(audit, measured):
     whole, lazy = (audit(CODE, one).evidence["ratios"] for one in (cohort, cohort.chunk(sample=7)))
     np.testing.assert_allclose(lazy, whole)
     assert np.mean(lazy < 0.5) > 0.8
+
+
+def test_the_nearest_of_very_many_strangers_is_no_twin(audit, sheet):
+    cohort = sheet(np.arange(3000) % 2, batch=np.arange(3000) // 20)
+    cohort["fingerprint"] = ("sample", "stretch"), np.random.default_rng(0).random((3000, 160))
+    cohort["qc_flat"] = "sample", np.zeros(3000, bool)
+    assert audit(CODE, cohort).status == "passed"
 
 
 def test_five_cultures_measured_48_times_each(audit, measured):
