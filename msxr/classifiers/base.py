@@ -16,6 +16,15 @@ from msxr.errors import DataError, listing
 from msxr.features.base import FittedStep, check_features
 
 
+class _Scores(xr.DataArray):
+    """One score a spectrum. scikit-learn's calibration reshapes these, which xarray cannot."""
+
+    __slots__ = ()
+
+    def reshape(self, *shape: int) -> np.ndarray:
+        return self.values.reshape(*shape)
+
+
 class Classifier(ClassifierMixin, FittedStep):
     """A scikit-learn classifier that returns DataArrays when it is given them.
 
@@ -77,8 +86,10 @@ class Classifier(ClassifierMixin, FittedStep):
             A score per class; with two classes one score, positive for `classes_[1]`.
         """
         scores = self._scores(self._values(X))
-        two = len(self.classes_) == 2
-        return self._wrap(X, (scores[:, 1] - scores[:, 0]) / 2 if two else scores, "score")
+        if len(self.classes_) > 2:
+            return self._wrap(X, scores, "score")
+        score = self._wrap(X, (scores[:, 1] - scores[:, 0]) / 2, "score")
+        return _Scores(score) if isinstance(score, xr.DataArray) else score
 
     def predict_proba(self, X: Any) -> Any:
         """The probability of each class, were the classes equally common.

@@ -47,7 +47,8 @@ class AdaBoost(CalibratedClassifier):
     positive
         The class that `asymmetry` favours. By default, the second of two.
     folds
-        The number of inner folds, which choose the rounds and calibrate the probabilities.
+        The number of inner folds, which choose the rounds and calibrate the probabilities. With
+        given `rounds`, they run only if a class is rare.
     repeats
         How often "auto" draws those folds. More steadies its choice; a large cohort gets fewer.
     seed
@@ -114,9 +115,10 @@ class AdaBoost(CalibratedClassifier):
         self.rounds_, self.splits_ = most, 0
         self.validation_error_ = self.standard_error_ = np.empty(0)
         self.validation_misses_ = np.empty((0, len(self.classes_)))
+        held_out = None
         if self.rounds == "auto":
             held_out = self._choose_rounds(training)
-        else:
+        elif training.has_rare_class:
             held_out = inner_scores(training, self._last_scores, self.folds, self.seed)
         self._keep(stumps, training.x.shape[1])
         if held_out is None:

@@ -63,12 +63,6 @@ class View:
         return ranks
 
 
-def _gaussian(z: np.ndarray, landmarks: np.ndarray, width: float) -> np.ndarray:
-    distances = _squared_distances(z, landmarks)
-    distances /= -width
-    return np.exp(distances, out=distances)
-
-
 def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     distances = a @ b.T
     distances *= -2
@@ -95,12 +89,14 @@ class KernelModel:
     def scores(self, x: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
         """`landmarks` are the covariates of the spectra that the fit took for landmarks."""
         view = View(self.scale, self.learned)
-        known = None if self.width is None else view(landmarks) - self.mean
+        # In float64, so that a spectrum's score does not depend on which others come with it.
+        mean = self.mean.astype(float)
+        known = None if self.width is None else view(landmarks) - mean
         scores = np.empty((len(x), len(self.intercepts)))
         for rows in row_slices(x, len(landmarks)):
-            z = view(x[rows]) - self.mean
+            z = view(x[rows]) - mean
             if known is not None and self.width is not None:
-                z = _gaussian(z, known, self.width)
+                z = np.exp(_squared_distances(z, known) / -self.width)
             scores[rows] = z @ self.coefficients + self.intercepts
         return scores
 

@@ -74,24 +74,28 @@ def apply_weights(x: np.ndarray, weights: np.ndarray, intercepts: np.ndarray) ->
 
 
 def ridge_path(
-    training: Training, penalties: np.ndarray
+    training: Training, penalties: np.ndarray, rows: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Weights (feature, penalty, class), intercepts (penalty, class) and each feature's spread."""
-    x, (rows, width) = training.x, training.x.shape
-    share = balanced_weights(training.codes)
-    classes = training.codes.max() + 1
+    """Weights (feature, penalty, class), intercepts (penalty, class) and each feature's spread.
+
+    It learns from `rows`, by default all, and reads them in blocks.
+    """
+    x, width = training.x, training.x.shape[1]
+    rows = np.arange(len(x)) if rows is None else rows
+    codes = training.codes[rows]
+    share, classes = balanced_weights(codes), codes.max() + 1
     root = np.sqrt(share)[:, None]
-    target = (np.eye(classes)[training.codes] - 1 / classes) * 2 * root
-    blocks = list(row_slices(x))
-    mean = np.sum([share[b] @ x[b] for b in blocks], axis=0)
-    spread = np.sqrt(np.sum([share[b] @ (x[b] - mean) ** 2 for b in blocks], axis=0))
+    target = (np.eye(classes)[codes] - 1 / classes) * 2 * root
+    blocks = list(row_slices(x[: len(rows)]))
+    mean = np.sum([share[b] @ x[rows[b]] for b in blocks], axis=0)
+    spread = np.sqrt(np.sum([share[b] @ (x[rows[b]] - mean) ** 2 for b in blocks], axis=0))
     scale = np.divide(1, spread, out=np.zeros(width), where=spread > 1e-7 * np.abs(mean))
 
     def standardised(block: slice) -> np.ndarray:
-        return (x[block] - mean) * scale * root[block]
+        return (x[rows[block]] - mean) * scale * root[block]
 
     # One eigendecomposition, of the smaller Gram matrix, serves every penalty.
-    if rows <= width:
+    if len(rows) <= width:
         z = standardised(slice(None))
         gram, right = z @ z.T, target
     else:
@@ -103,7 +107,7 @@ def ridge_path(
     values, vectors = np.linalg.eigh(gram)
     shrunk = (vectors.T @ right)[:, None] / (values[:, None] + penalties * width)[:, :, None]
     solution = np.tensordot(vectors, shrunk, 1)
-    if rows <= width:
+    if len(rows) <= width:
         solution = np.tensordot(z.T, solution, 1)
     weights = solution * scale[:, None, None]
     return weights, -np.tensordot(mean, weights, 1), spread

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import minimize
 
+from msxr.classifiers import ridge as linear
 from msxr.classifiers.calibration import Truth, calibrate, likeliest
 from msxr.classifiers.forest import MOST_SPECTRA, Forest, grow_forest
 from msxr.classifiers.kernel_ridge import PENALTIES, KernelModel, KernelRidge, Scale
@@ -20,7 +21,7 @@ BREIMAN_1996 = Citation(
     "Breiman 1996", "Breiman L (1996). Stacked regressions. Mach Learn 24:49-64."
 )
 
-_TREES = "extra trees"
+_TREES, _FURTHER = "extra trees", "ridge on further spectra"
 # Each kernel's name, the scale of its covariates, and whether it is Gaussian.
 _KERNELS: dict[str, tuple[Scale, bool]] = {
     "ridge on values": ("values", False),
@@ -29,6 +30,8 @@ _KERNELS: dict[str, tuple[Scale, bool]] = {
     "Gaussian ridge on quantiles": ("quantiles", True),
 }
 _MOST_EXACT, _LANDMARKS = 1200, 1000
+# Some 30 spectra a covariate, beyond which a linear model has little left to gain.
+_MOST_FURTHER = 50_000
 _UNTUNED_PENALTY = 1e-3
 _INNER_FOLDS = 5
 # The trees start with this share of the weight, and the other members share the rest.
@@ -42,7 +45,7 @@ _NEGLIGIBLE = 0.01
 class _Member:
     """A fitted member. `held_out` are its scores of subjects that it had not seen, if any."""
 
-    model: Any
+    model: dict[str, Any]
     importances: np.ndarray
     held_out: np.ndarray | None = None
     sharpness: float = 1.0
@@ -95,16 +98,36 @@ class Stack(CalibratedClassifier):
 
     @serial_blas()
     def _fit(self, training: Training) -> None:
-        self.spectra_ = len(training.x)
-        training = training.sample(MOST_SPECTRA, self.seed)
-        self.spectra_used_ = len(training.x)
-        landmarks = self._landmarks(training)
-        trial = _Trial.of(training, self)
-        members = {name: self._ridge(training, name, landmarks, trial) for name in _KERNELS}
-        members[_TREES] = self._forest(training, trial)
+        sample = training.sample(MOST_SPECTRA, self.seed)
+        further = self._further_rows(training, sample)
+        self.spectra_, self.spectra_used_ = len(training.x), len(sample.x) + len(further)
+        landmarks, trial = self._landmarks(sample), _Trial.of(sample, self)
+        members = {name: self._ridge(sample, name, landmarks, trial) for name in _KERNELS}
+        members[_TREES] = self._forest(sample, trial)
+        if trial is not None and len(further):
+            members[_FURTHER] = self._further_ridge(training, further, sample, trial)
         self._weigh(members, trial)
         gaussian = any(model.get("width") for model in self.models_)
-        self.landmarks_ = training.x[landmarks if gaussian else landmarks[:0]]
+        self.landmarks_ = sample.x[landmarks if gaussian else landmarks[:0]]
+
+    def _further_rows(self, training: Training, sample: Training) -> np.ndarray:
+        """Spectra of subjects outside the sample, if they are enough to add to it."""
+        rest = np.flatnonzero(~np.isin(training.groups, sample.groups))
+        every_class = len(np.unique(training.codes[rest])) == len(self.classes_)
+        if training.refit or len(rest) < len(sample.x) or not every_class:
+            return rest[:0]
+        return rest[even_sample(training.codes[rest], _MOST_FURTHER, self.seed)]
+
+    def _further_ridge(
+        self, training: Training, rows: np.ndarray, sample: Training, trial: "_Trial"
+    ) -> _Member:
+        """The sample is a test set for this member, which has seen none of its subjects."""
+        weights, intercepts, spread = linear.ridge_path(training, linear.PENALTIES, rows)
+        path = linear.apply_weights(sample.x, weights, intercepts).swapaxes(0, 1)[:, trial.rows]
+        best, sharpness = likeliest(path, trial.truth)
+        variances = np.square(weights[:, best]).sum(axis=1) * spread**2
+        model = {"weights": weights[:, best].copy(), "intercepts": intercepts[best]}
+        return _Member(model, variances / (variances.sum() or 1), path[best], sharpness)
 
     def _landmarks(self, training: Training) -> np.ndarray:
         most = _MOST_EXACT if len(training.x) <= _MOST_EXACT else _LANDMARKS
@@ -115,23 +138,25 @@ class Stack(CalibratedClassifier):
     ) -> _Member:
         ridge = KernelRidge(training, *_KERNELS[name], landmarks)
         if trial is None:
-            return _Member(ridge.model(_UNTUNED_PENALTY), ridge.importances(_UNTUNED_PENALTY))
+            return _Member(vars(ridge.model(_UNTUNED_PENALTY)), ridge.importances(_UNTUNED_PENALTY))
         path = trial.refitted[name] if trial.refitted else ridge.left_out(trial.rows)
         best, sharpness = likeliest(path, trial.truth)
         penalty = PENALTIES[best]
-        return _Member(ridge.model(penalty), ridge.importances(penalty), path[best], sharpness)
+        return _Member(
+            vars(ridge.model(penalty)), ridge.importances(penalty), path[best], sharpness
+        )
 
     def _forest(self, training: Training, trial: "_Trial | None") -> _Member:
         grown = grow_forest(training, self.trees, 1, self.seed)
         if trial is None:
-            return _Member(grown.forest, grown.importances)
+            return _Member(vars(grown.forest), grown.importances)
         if trial.refitted:
             scores = trial.refitted[_TREES][0]
         else:
             classes = len(self.classes_)
             scores = grown.forest.scores(training.x, classes, grown.out_of_bag)[trial.rows]
         sharpness = likeliest(scores[None], trial.truth)[1]
-        return _Member(grown.forest, grown.importances, scores, sharpness)
+        return _Member(vars(grown.forest), grown.importances, scores, sharpness)
 
     def _refitted_scores(self, training: Training, x: np.ndarray) -> np.ndarray:
         """Scores of `x` by each kernel at each penalty, and last by the trees."""
@@ -161,7 +186,7 @@ class Stack(CalibratedClassifier):
         kept = np.flatnonzero(shares)
         self.names_ = [list(members)[i] for i in kept]
         self.weights_, self.factors_ = shares[kept] / shares.sum(), factors[kept]
-        self.models_ = [vars(members[name].model) for name in self.names_]
+        self.models_ = [members[name].model for name in self.names_]
         importances = np.array([members[name].importances for name in self.names_])
         self.feature_importances_ = self.weights_ @ importances
 
@@ -171,6 +196,8 @@ class Stack(CalibratedClassifier):
         for name, model, factor in zip(self.names_, self.models_, self.factors_, strict=True):
             if name == _TREES:
                 total += factor * Forest(**model).scores(x, len(self.classes_))
+            elif name == _FURTHER:
+                total += factor * linear.apply_weights(x, **model)
             else:
                 total += factor * KernelModel(**model).scores(x, self.landmarks_)
         return total - total.mean(axis=1, keepdims=True)

@@ -12,8 +12,9 @@ from msxr.kernels.jit import kernel, operand
 # The multiplier and increment of Knuth's 64-bit linear congruential generator.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 _FEATURE_BITS, _CUT_BITS, _CUT_MASK = np.uint64(32), np.uint64(16), np.uint64(2**16 - 1)
-# A node goes on drawing features until one varies, but gives up after this many times the width.
-_PATIENCE = 8
+# A feature that is constant in a node is no try. On sparse tables most are, so a node stops after
+# this many draws for each try, or, while it has found no cut at all, for each feature.
+_PATIENCE, _FEWEST_DRAWS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def _grow(
     work in. It is one function, since each further one takes its own time to compile.
     """
     width, classes = len(columns), len(weights)
+    most = max(width, _FEWEST_DRAWS)
     node, count, spans[0, 1] = -1, 1, len(rows)
     while node + 1 < count:
         node += 1
@@ -106,9 +108,9 @@ def _grow(
         if heaviest == total or size < 2 * min_leaf:
             continue
 
-        best, tried = 0.0, 0
-        while tried < tries or (best == 0 and tried < _PATIENCE * width):
-            tried += 1
+        best, drawn, tried = 0.0, 0, 0
+        while (tried < tries or best == 0) and drawn < _PATIENCE * (tries if best else most):
+            drawn += 1
             state = state * _MULTIPLIER + _INCREMENT
             feature = ((state >> _FEATURE_BITS) * np.uint64(width)) >> _FEATURE_BITS
             low = high = columns[feature, own[0]]
@@ -120,6 +122,7 @@ def _grow(
             cut = np.float32(low * (1 - share) + high * share)
             if not low <= cut < high:
                 continue
+            tried += 1
             for k in range(classes):
                 tallies[1, k] = 0
             for i in range(size):

@@ -4,6 +4,7 @@ Callers make the arrays that a kernel fills, since each allocation in one is slo
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,6 +21,12 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         # Neither the installation nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+
+
+def cache_folder(compiled: Any) -> Path | None:
+    """Where a kernel's machine code is kept; None if nowhere."""
+    folder = compiled.stats.cache_path if hasattr(compiled, "stats") else None
+    return None if folder is None else Path(folder)
 
 
 def operand(values: np.ndarray, dtype: type) -> np.ndarray:
