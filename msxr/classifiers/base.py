@@ -38,7 +38,14 @@ class Classifier(ClassifierMixin, FittedStep):
     feature_importances_: np.ndarray
     features_: np.ndarray
 
-    def fit(self, X: Any, y: Any = None, *, refit: Refit | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        refit: Refit | None = None,
+        shared: dict[Any, Any] | None = None,
+    ) -> Self:
         """Learn from covariates.
 
         Parameters
@@ -50,6 +57,9 @@ class Classifier(ClassifierMixin, FittedStep):
             Each spectrum's class, in the order of `X`. By default, a DataArray's `label`.
         refit
             How to redo earlier steps that read labels. `msxr.run` gives it; leave it out.
+        shared
+            A dictionary in which fits of the very same `X` under other labels keep the work that
+            reads no label. `msxr.run` gives it in a permutation test; leave it out.
 
         Returns
         -------
@@ -69,7 +79,8 @@ class Classifier(ClassifierMixin, FittedStep):
         self.check_classes(self.classes_)
         if names is not None:
             self.features_ = names
-        self._fit(Training(x, codes, np.arange(len(x)) if groups is None else groups, refit))
+        groups = np.arange(len(x)) if groups is None else groups
+        self._fit(Training(x, codes, groups, refit, shared))
         return self
 
     def decision_function(self, X: Any) -> Any:

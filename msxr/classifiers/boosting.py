@@ -189,7 +189,7 @@ class AdaBoost(CalibratedClassifier):
         two = len(self.classes_) == 2
         targets = [1] if two else range(len(self.classes_))
         x = operand(training.x, np.float32)
-        ranked, best = presort(x), np.empty(x.shape[1])
+        ranked, best = training.without_labels(_sorted), np.empty(x.shape[1])
         shape = (len(targets), rounds)
         stumps = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
         for row, k in enumerate(targets):
@@ -215,6 +215,10 @@ class AdaBoost(CalibratedClassifier):
         says = np.where(x[:, self.stump_features_] > self.stump_thresholds_, votes, -votes)
         scores = says.sum(axis=2) / np.maximum(np.abs(votes).sum(axis=1), 1e-300)
         return np.hstack([-scores, scores]) if len(votes) == 1 else scores
+
+
+def _sorted(x: np.ndarray) -> tuple[np.ndarray, ...]:
+    return presort(operand(x, np.float32))
 
 
 def _staged_scores(stumps: Stumps, x: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from msxr.classifiers.training import Training
 from msxr.kernels.folds import assign_folds
-from msxr.kernels.forest import find_leaves, grow_trees
+from msxr.kernels.forest import count_votes, grow_trees
 from msxr.kernels.moments import row_slices
 
 MOST_SPECTRA = 8000
@@ -31,13 +31,13 @@ class Forest:
 
         `voters` says by tree and spectrum which votes count. By default all do.
         """
-        nodes = [part.astype(np.int32) for part in (self.roots, self.features, self.children)]
+        parts = self.roots, self.features, self.children, self.votes
+        nodes = [part.astype(np.int32) for part in parts]
+        if voters is None:
+            voters = np.broadcast_to(True, (len(self.roots), len(x)))
         counts = np.empty((len(x), classes))
         for rows in row_slices(x, len(self.roots)):
-            votes = self.votes[find_leaves(x[rows], self.thresholds, *nodes)]
-            cells = votes + classes * np.arange(votes.shape[1])
-            counted = cells.ravel() if voters is None else cells[voters[:, rows]]
-            counts[rows].flat = np.bincount(counted, minlength=counts[rows].size)
+            counts[rows] = count_votes(x[rows], voters[:, rows], self.thresholds, nodes, classes)
         return np.sqrt(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
 
 

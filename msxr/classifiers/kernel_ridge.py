@@ -101,33 +101,49 @@ class KernelModel:
         return scores
 
 
+@dataclass(frozen=True)
+class Gram:
+    """A kernel between the training spectra and the landmarks among them. It reads no label.
+
+    `landmarks` are their covariates in the view, less `mean`.
+    """
+
+    view: View
+    mean: np.ndarray
+    width: float | None
+    landmarks: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, x: np.ndarray, scale: Scale, gaussian: bool, rows: np.ndarray | None) -> "Gram":
+        """`rows` are the landmarks; with None, every spectrum is one."""
+        view = View.of(scale, x)
+        z = view(x)
+        # Centred, so that float32 products keep the differences between spectra.
+        mean = z.mean(axis=0, dtype=float).astype(np.float32)
+        z -= mean
+        landmarks = z if rows is None else z[rows]
+        if not gaussian:
+            return cls(view, mean, None, landmarks, z @ landmarks.T)
+        values = _squared_distances(z, landmarks)
+        width = _typical(values if rows is None else values[rows])
+        values /= -width
+        return cls(view, mean, width, landmarks, np.exp(values, out=values))
+
+
 class KernelRidge:
     """The fits of one kernel at every penalty. `landmarks` are rows of the training set."""
 
     def __init__(
         self, training: Training, scale: Scale, gaussian: bool, landmarks: np.ndarray
     ) -> None:
-        self.view = View.of(scale, training.x)
-        z = self.view(training.x)
-        # Centred, so that float32 products keep the differences between spectra.
-        self.mean = z.mean(axis=0, dtype=float).astype(np.float32)
-        z -= self.mean
-        exact = len(landmarks) == len(z)
-        self.landmarks = z if exact else z[landmarks]
-        self.width = None
-        if gaussian:
-            kernel = _squared_distances(z, self.landmarks)
-            self.width = _typical(kernel[landmarks])
-            kernel = np.exp(kernel / -self.width, out=kernel)
-        else:
-            kernel = z @ self.landmarks.T
-        del z
         weights = balanced_weights(training.codes)
-        self.path = (
-            RidgePath.exact(kernel, weights)
-            if exact
-            else RidgePath.low_rank(kernel, landmarks, weights)
-        )
+        if len(landmarks) == len(training.x):
+            self.gram = training.without_labels(Gram.of, scale, gaussian, None)
+            self.path = RidgePath.exact(self.gram.values, weights)
+        else:
+            self.gram = Gram.of(training.x, scale, gaussian, landmarks)
+            self.path = RidgePath.low_rank(self.gram.values, landmarks, weights)
         self.targets = np.eye(training.codes.max() + 1)[training.codes]
         self.groups = training.groups
 
@@ -135,23 +151,17 @@ class KernelRidge:
         """(penalty, spectrum, class) scores of whole groups, each by the fit that lacks it."""
         return self.path.left_out(self.targets, self.groups, PENALTIES, rows)
 
-    def model(self, penalty: float) -> KernelModel:
-        duals = self.path.duals(self.targets, penalty)
-        coefficients = self._direction(duals) if self.width is None else duals
-        intercepts = -self.path.centre @ duals
-        return KernelModel(
-            self.view.scale, self.view.learned, self.mean, self.width, coefficients, intercepts
-        )
-
-    def importances(self, penalty: float) -> np.ndarray:
-        """Each covariate's share of the variance that the model's overall slope gives it."""
-        slopes = self._direction(self.path.duals(self.targets, penalty))
-        squares = np.einsum("ij,ij->j", self.landmarks, self.landmarks)
+    def fit(self, penalty: float) -> tuple[KernelModel, np.ndarray]:
+        """The model, and each covariate's share of the variance under its overall slope."""
+        gram, duals = self.gram, self.path.duals(self.targets, penalty)
+        slopes = (duals.T @ gram.landmarks).T
+        model = KernelModel(
+            gram.view.scale, gram.view.learned, gram.mean, gram.width,
+            slopes if gram.width is None else duals, -self.path.centre @ duals,
+        )  # fmt: skip
+        squares = np.einsum("ij,ij->j", gram.landmarks, gram.landmarks)
         variances = np.square(slopes).sum(axis=1) * squares
-        return variances / (variances.sum() or 1)
-
-    def _direction(self, duals: np.ndarray) -> np.ndarray:
-        return (duals.T @ self.landmarks).T
+        return model, variances / (variances.sum() or 1)
 
 
 def _typical(distances: np.ndarray) -> float:

@@ -138,13 +138,12 @@ class Stack(CalibratedClassifier):
     ) -> _Member:
         ridge = KernelRidge(training, *_KERNELS[name], landmarks)
         if trial is None:
-            return _Member(vars(ridge.model(_UNTUNED_PENALTY)), ridge.importances(_UNTUNED_PENALTY))
+            model, importances = ridge.fit(_UNTUNED_PENALTY)
+            return _Member(vars(model), importances)
         path = trial.refitted[name] if trial.refitted else ridge.left_out(trial.rows)
         best, sharpness = likeliest(path, trial.truth)
-        penalty = PENALTIES[best]
-        return _Member(
-            vars(ridge.model(penalty)), ridge.importances(penalty), path[best], sharpness
-        )
+        model, importances = ridge.fit(PENALTIES[best])
+        return _Member(vars(model), importances, path[best], sharpness)
 
     def _forest(self, training: Training, trial: "_Trial | None") -> _Member:
         grown = grow_forest(training, self.trees, 1, self.seed)
@@ -163,7 +162,7 @@ class Stack(CalibratedClassifier):
         landmarks, scores = self._landmarks(training), []
         for scale, gaussian in _KERNELS.values():
             ridge = KernelRidge(training, scale, gaussian, landmarks)
-            scores += [ridge.model(p).scores(x, training.x[landmarks]) for p in PENALTIES]
+            scores += [ridge.fit(p)[0].scores(x, training.x[landmarks]) for p in PENALTIES]
         forest = grow_forest(training, max(1, self.trees // 3), 1, self.seed).forest
         return np.array([*scores, forest.scores(x, len(self.classes_))])
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from msxr.errors import DataError
 from msxr.kernels.folds import inner_splits
 
 _RARE = 2
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,15 @@ class Training:
         A number for each spectrum's subject. Whatever is held out must be whole groups.
     refit
         How `splits` redoes the earlier steps, if those read labels.
+    shared
+        Where fits of this same table under other labels keep what `without_labels` finds.
     """
 
     x: np.ndarray
     codes: np.ndarray
     groups: np.ndarray
     refit: Refit | None = None
+    shared: dict[Any, Any] | None = None
 
     @cached_property
     def subjects(self) -> np.ndarray:
@@ -58,6 +64,26 @@ class Training:
         """Whether each spectrum's group can be held out and leave every class behind."""
         needed = self.groups[self.subjects[self.codes] == 1]
         return ~np.isin(self.groups, needed)
+
+    def without_labels(self, work: Callable[..., Found], *arguments: Any) -> Found:
+        """`work(x, *arguments)`, done once for all the shuffles of a permutation test.
+
+        Parameters
+        ----------
+        work
+            A function of the table. Its result must not be changed afterwards.
+        *arguments
+            Hashable, and independent of the labels.
+
+        Returns
+        -------
+        object
+        """
+        if self.shared is None:
+            return work(self.x, *arguments)
+        if (work, arguments) not in self.shared:
+            self.shared[work, arguments] = work(self.x, *arguments)
+        return self.shared[work, arguments]
 
     def rows(self, rows: np.ndarray) -> "Training":
         """A copy of some spectra.

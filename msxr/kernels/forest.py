@@ -53,12 +53,15 @@ def grow_trees(
     features, children, votes = np.zeros((3, trees, 2 * count), np.int32)
     thresholds, gains = np.zeros((trees, 2 * count), np.float32), np.zeros(len(columns))
     spans, values = np.zeros((2 * count, 2), np.int64), np.empty(count, np.float32)
-    tallies, sizes = np.empty((2, classes), np.int64), np.empty(trees, np.int64)
-    every = np.arange(count, dtype=np.uint32)
-    for t, seed in enumerate(rng.integers(2**64, size=trees, dtype=np.uint64)):
+    runs, sizes = np.zeros(classes + 1, np.uint32), np.empty(trees, np.int64)
+    each, spare = np.empty(classes), np.empty(count, np.uint32)
+    by_class = np.argsort(codes, kind="stable").astype(np.uint32)
+    seeds = rng.integers(2**64, size=(trees,), dtype=np.uint64)
+    for t in range(trees):
         sizes[t] = _grow(
-            columns, codes, every[bags[t]], weights[t], tries, min_leaf, seed, spans, values,
-            tallies, features[t], thresholds[t], children[t], votes[t], gains,
+            columns, codes, by_class[bags[t, by_class]], weights[t], tries, min_leaf, seeds[t],
+            spans, values, runs, each, spare,
+            features[t], thresholds[t], children[t], votes[t], gains,
         )  # fmt: skip
     used = np.arange(2 * count) < sizes[:, None]
     return Trees(sizes, features[used], thresholds[used], children[used], votes[used], gains)
@@ -75,7 +78,9 @@ def _grow(
     state: np.uint64,
     spans: np.ndarray,
     values: np.ndarray,
-    tallies: np.ndarray,
+    runs: np.ndarray,
+    each: np.ndarray,
+    spare: np.ndarray,
     features: np.ndarray,
     thresholds: np.ndarray,
     children: np.ndarray,
@@ -84,28 +89,30 @@ def _grow(
 ) -> int:
     """Split the nodes in the order of their birth, and return their number.
 
-    A node's rows are `rows[spans[node, 0]:spans[node, 1]]`. `values` and `tallies` are room to
-    work in. It is one function, since each further one takes its own time to compile.
+    A node's rows are `rows[spans[node, 0]:spans[node, 1]]`, and stay sorted by class. `runs` says
+    where the node's classes start and `each` what one of their spectra weighs, so a cut is judged
+    without a look at any label. These two, `values` and `spare` are room to work in. It is one
+    function, since each further one takes its own time to compile.
     """
-    width, classes = len(columns), len(weights)
-    most = max(width, _FEWEST_DRAWS)
+    width = len(columns)
+    most = width + _FEWEST_DRAWS
     node, count, spans[0, 1] = -1, 1, len(rows)
     while node + 1 < count:
         node += 1
         start, stop = spans[node, 0], spans[node, 1]
         own, size = rows[start:stop], stop - start
-        for k in range(classes):
-            tallies[0, k] = 0
+        classes, total, squares, heaviest = 0, 0.0, 0.0, 0.0
         for i in range(size):
-            tallies[0, codes[own[i]]] += 1
-        total = squares = heaviest = 0.0
-        for k in range(classes):
-            mass = tallies[0, k] * weights[k]
-            total += mass
-            squares += mass * mass
-            if mass > heaviest:
-                heaviest, votes[node] = mass, k
-        if heaviest == total or size < 2 * min_leaf:
+            code = codes[own[i]]
+            if i + 1 == size or codes[own[i + 1]] != code:
+                runs[classes + 1], each[classes] = i + 1, weights[code]
+                mass = (i + 1 - runs[classes]) * weights[code]
+                classes += 1
+                total += mass
+                squares += mass * mass
+                if mass > heaviest:
+                    heaviest, votes[node] = mass, code
+        if classes == 1 or size < 2 * min_leaf:
             continue
 
         best, drawn, tried = 0.0, 0, 0
@@ -123,15 +130,14 @@ def _grow(
             if not low <= cut < high:
                 continue
             tried += 1
-            for k in range(classes):
-                tallies[1, k] = 0
-            for i in range(size):
-                tallies[1, codes[own[i]]] += values[i] > cut
             above, mass_above, squares_above, squares_below = 0, 0.0, 0.0, 0.0
             for k in range(classes):
-                upper = tallies[1, k] * weights[k]
-                lower = (tallies[0, k] - tallies[1, k]) * weights[k]
-                above += tallies[1, k]
+                higher = 0
+                for j in range(runs[k], runs[k + 1]):
+                    higher += values[j] > cut
+                upper = higher * each[k]
+                lower = (np.int64(runs[k + 1]) - runs[k] - higher) * each[k]
+                above += higher
                 mass_above += upper
                 squares_above += upper * upper
                 squares_below += lower * lower
@@ -143,9 +149,10 @@ def _grow(
 
         below = 0
         for i in range(size):
-            if columns[features[node], own[i]] <= thresholds[node]:
-                own[below], own[i] = own[i], own[below]
-                below += 1
+            own[below] = spare[i - below] = row = own[i]
+            below += columns[features[node], row] <= thresholds[node]
+        for i in range(size - below):
+            own[below + i] = spare[i]
         gains[features[node]] += best - squares / total
         children[node] = count
         spans[count, 0], spans[count, 1] = start, start + below
@@ -154,32 +161,39 @@ def _grow(
     return count
 
 
-def find_leaves(
+def count_votes(
     x: np.ndarray,
+    voters: np.ndarray,
     thresholds: np.ndarray,
-    roots: np.ndarray,
-    features: np.ndarray,
-    children: np.ndarray,
+    nodes: list[np.ndarray],
+    classes: int,
 ) -> np.ndarray:
-    """The (tree, spectrum) leaves that rows of `x` reach. The last three arrays are int32."""
-    leaves = np.empty((len(roots), len(x)), np.int32)
+    """The (spectrum, class) votes of the trees that `voters` marks, by tree and spectrum.
+
+    `nodes` are the roots, features, children and votes, in int32.
+    """
+    counts = np.zeros((len(x), classes))
     x, thresholds = operand(x, np.float32), operand(thresholds, np.float32)
-    _walk(x, roots, features, thresholds, children, leaves)
-    return leaves
+    roots, features, children, votes = nodes
+    _walk(x, operand(voters, np.bool_), roots, features, thresholds, children, votes, counts)
+    return counts
 
 
 @kernel
 def _walk(
     x: np.ndarray,
+    voters: np.ndarray,
     roots: np.ndarray,
     features: np.ndarray,
     thresholds: np.ndarray,
     children: np.ndarray,
-    leaves: np.ndarray,
+    votes: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
     for tree in range(len(roots)):
         for row in range(len(x)):
-            node = root = np.int64(roots[tree])
-            while children[node]:
-                node = root + children[node] + (x[row, features[node]] > thresholds[node])
-            leaves[tree, row] = node
+            if voters[tree, row]:
+                node = root = np.int64(roots[tree])
+                while children[node]:
+                    node = root + children[node] + (x[row, features[node]] > thresholds[node])
+                counts[row, votes[node]] += 1
