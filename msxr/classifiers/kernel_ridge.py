@@ -1,6 +1,6 @@
 """Class-balanced kernel ridge on one view of the covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,12 +10,11 @@ from msxr.classifiers.training import Training
 from msxr.kernels.leave_out import RidgePath
 from msxr.kernels.moments import class_moments, reciprocal, row_slices
 
-Scale = Literal["values", "roots", "quantiles"]
+Scale = Literal["values", "roots"]
 
 PENALTIES = np.logspace(0, -4.5, 10)
 """As shares of the kernel's variance. The strongest comes first, and so wins a tie."""
 
-_QUANTILES = 32
 # A peak that training saw once or twice has a tiny spread, and must not outvote all the others.
 _MOST_DEVIATIONS = 6
 
@@ -26,7 +25,6 @@ class View:
 
     `values` are standardised, so that a faint peak counts as much as a tall one. `roots` are
     square roots scaled to unit length, so that tall peaks count more and the total does not.
-    `quantiles` are ranks within each covariate, which no outlier can stretch.
     """
 
     scale: Scale
@@ -34,9 +32,6 @@ class View:
 
     @classmethod
     def of(cls, scale: Scale, x: np.ndarray) -> "View":
-        if scale == "quantiles":
-            ranks = ((np.arange(_QUANTILES) + 0.5) / _QUANTILES * len(x)).astype(int)
-            return cls(scale, np.sort(x, axis=0)[ranks])
         if scale == "roots":
             return cls(scale, np.ptp(x, axis=0) > 0)
         moments = class_moments(x, np.zeros(len(x), int))
@@ -53,21 +48,20 @@ class View:
         if self.scale == "values":
             mean, factors = self.learned
             return np.clip((x - mean) * factors, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-        if self.scale == "roots":
-            sizes = np.abs(x) * self.learned
-            totals = sizes.sum(axis=1, keepdims=True)
-            return np.copysign(np.sqrt(sizes / np.where(totals > 0, totals, 1)), x)
-        ranks = np.zeros(x.shape, np.uint8)
-        for quantile in self.learned:
-            ranks += (x > quantile).view(np.uint8)
-        return ranks
+        sizes = np.abs(x) * self.learned
+        totals = sizes.sum(axis=1, keepdims=True)
+        return np.copysign(np.sqrt(sizes / np.where(totals > 0, totals, 1)), x)
 
 
-def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    distances = a @ b.T
-    distances *= -2
-    distances += np.einsum("ij,ij->i", a, a)[:, None]
-    distances += np.einsum("ij,ij->i", b, b)
+def _squared_lengths(z: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", z, z)
+
+
+def _squared_distances(products: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """From the products of two sets of rows, and the squared lengths of each set."""
+    distances = products * -2
+    distances += left[:, None]
+    distances += right
     return np.maximum(distances, 0, out=distances)
 
 
@@ -96,7 +90,8 @@ class KernelModel:
         for rows in row_slices(x, len(landmarks)):
             z = view(x[rows]) - mean
             if known is not None and self.width is not None:
-                z = np.exp(_squared_distances(z, known) / -self.width)
+                lengths = _squared_lengths(z), _squared_lengths(known)
+                z = np.exp(_squared_distances(z @ known.T, *lengths) / -self.width)
             scores[rows] = z @ self.coefficients + self.intercepts
         return scores
 
@@ -105,45 +100,45 @@ class KernelModel:
 class Gram:
     """A kernel between the training spectra and the landmarks among them. It reads no label.
 
-    `landmarks` are their covariates in the view, less `mean`.
+    `rows` are the landmarks' positions, and `landmarks` their covariates in the view, less `mean`.
+    `lengths` are the squared lengths of all spectra there.
     """
 
     view: View
     mean: np.ndarray
-    width: float | None
+    rows: np.ndarray
     landmarks: np.ndarray
+    lengths: np.ndarray
     values: np.ndarray
+    width: float | None = None
 
     @classmethod
-    def of(cls, x: np.ndarray, scale: Scale, gaussian: bool, rows: np.ndarray | None) -> "Gram":
-        """`rows` are the landmarks; with None, every spectrum is one."""
+    def linear(cls, x: np.ndarray, scale: Scale, rows: np.ndarray) -> "Gram":
         view = View.of(scale, x)
         z = view(x)
         # Centred, so that float32 products keep the differences between spectra.
         mean = z.mean(axis=0, dtype=float).astype(np.float32)
         z -= mean
-        landmarks = z if rows is None else z[rows]
-        if not gaussian:
-            return cls(view, mean, None, landmarks, z @ landmarks.T)
-        values = _squared_distances(z, landmarks)
-        width = _typical(values if rows is None else values[rows])
+        landmarks = z if len(rows) == len(z) else z[rows]
+        return cls(view, mean, rows, landmarks, _squared_lengths(z), z @ landmarks.T)
+
+    def gaussian(self) -> "Gram":
+        """The Gaussian kernel on the same view as this linear one."""
+        values = _squared_distances(self.values, self.lengths, self.lengths[self.rows])
+        width = _typical(values[self.rows])
         values /= -width
-        return cls(view, mean, width, landmarks, np.exp(values, out=values))
+        return replace(self, values=np.exp(values, out=values), width=width)
 
 
 class KernelRidge:
-    """The fits of one kernel at every penalty. `landmarks` are rows of the training set."""
+    """The fits of one kernel at every penalty: exact, if every spectrum is a landmark."""
 
-    def __init__(
-        self, training: Training, scale: Scale, gaussian: bool, landmarks: np.ndarray
-    ) -> None:
-        weights = balanced_weights(training.codes)
-        if len(landmarks) == len(training.x):
-            self.gram = training.without_labels(Gram.of, scale, gaussian, None)
-            self.path = RidgePath.exact(self.gram.values, weights)
+    def __init__(self, training: Training, gram: Gram) -> None:
+        self.gram, weights = gram, balanced_weights(training.codes)
+        if len(gram.rows) == len(training.x):
+            self.path = RidgePath.exact(gram.values, weights)
         else:
-            self.gram = Gram.of(training.x, scale, gaussian, landmarks)
-            self.path = RidgePath.low_rank(self.gram.values, landmarks, weights)
+            self.path = RidgePath.low_rank(gram.values, gram.rows, weights)
         self.targets = np.eye(training.codes.max() + 1)[training.codes]
         self.groups = training.groups
 

@@ -1,5 +1,6 @@
 """The classifier of the default recipe."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,7 +10,7 @@ from scipy.optimize import minimize
 from msxr.classifiers import ridge as linear
 from msxr.classifiers.calibration import Truth, calibrate, likeliest
 from msxr.classifiers.forest import MOST_SPECTRA, Forest, grow_forest
-from msxr.classifiers.kernel_ridge import PENALTIES, KernelModel, KernelRidge, Scale
+from msxr.classifiers.kernel_ridge import PENALTIES, Gram, KernelModel, KernelRidge
 from msxr.classifiers.training import Training, even_sample
 from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
 from msxr.features.registry import fitted_step
@@ -22,20 +23,14 @@ BREIMAN_1996 = Citation(
 )
 
 _TREES, _FURTHER = "extra trees", "ridge on further spectra"
-# Each kernel's name, the scale of its covariates, and whether it is Gaussian.
-_KERNELS: dict[str, tuple[Scale, bool]] = {
-    "ridge on values": ("values", False),
-    "ridge on roots": ("roots", False),
-    "Gaussian ridge on roots": ("roots", True),
-    "Gaussian ridge on quantiles": ("quantiles", True),
-}
+_KERNELS = "ridge on values", "ridge on roots", "Gaussian ridge on roots"
 _MOST_EXACT, _LANDMARKS = 1200, 1000
 # Some 30 spectra a covariate, beyond which a linear model has little left to gain.
 _MOST_FURTHER = 50_000
+# That model holds a few square matrices of this many covariates.
+_WIDEST_FURTHER = 4000
 _UNTUNED_PENALTY = 1e-3
 _INNER_FOLDS = 5
-# The trees start with this share of the weight, and the other members share the rest.
-_TREES_PRIOR = 1 / 3
 # The prior precision of a weight: it may stray by about a third.
 _FIRMNESS = 10.0
 _NEGLIGIBLE = 0.01
@@ -56,7 +51,7 @@ class _Member:
     citations=[BREIMAN_1996, GEURTS_2006],
 )
 class Stack(CalibratedClassifier):
-    """Kernel ridge on four views of the covariates and extra trees, with their log odds added.
+    """Kernel ridge on three views of the covariates and extra trees, with their log odds added.
 
     No one model wins on every cohort, so each is weighed by how it scores subjects that it has
     not seen. That takes no refit: ridge has exact leave-group-out residuals, and each tree leaves
@@ -102,7 +97,10 @@ class Stack(CalibratedClassifier):
         further = self._further_rows(training, sample)
         self.spectra_, self.spectra_used_ = len(training.x), len(sample.x) + len(further)
         landmarks, trial = self._landmarks(sample), _Trial.of(sample, self)
-        members = {name: self._ridge(sample, name, landmarks, trial) for name in _KERNELS}
+        members = {
+            name: self._ridge(ridge, name, trial)
+            for name, ridge in zip(_KERNELS, _ridges(sample, landmarks), strict=True)
+        }
         members[_TREES] = self._forest(sample, trial)
         if trial is not None and len(further):
             members[_FURTHER] = self._further_ridge(training, further, sample, trial)
@@ -112,9 +110,10 @@ class Stack(CalibratedClassifier):
 
     def _further_rows(self, training: Training, sample: Training) -> np.ndarray:
         """Spectra of subjects outside the sample, if they are enough to add to it."""
+        if training is sample or training.refit or training.x.shape[1] > _WIDEST_FURTHER:
+            return np.arange(0)
         rest = np.flatnonzero(~np.isin(training.groups, sample.groups))
-        every_class = len(np.unique(training.codes[rest])) == len(self.classes_)
-        if training.refit or len(rest) < len(sample.x) or not every_class:
+        if len(rest) < len(sample.x) or len(np.unique(training.codes[rest])) < len(self.classes_):
             return rest[:0]
         return rest[even_sample(training.codes[rest], _MOST_FURTHER, self.seed)]
 
@@ -133,10 +132,7 @@ class Stack(CalibratedClassifier):
         most = _MOST_EXACT if len(training.x) <= _MOST_EXACT else _LANDMARKS
         return even_sample(training.codes, most, self.seed)
 
-    def _ridge(
-        self, training: Training, name: str, landmarks: np.ndarray, trial: "_Trial | None"
-    ) -> _Member:
-        ridge = KernelRidge(training, *_KERNELS[name], landmarks)
+    def _ridge(self, ridge: KernelRidge, name: str, trial: "_Trial | None") -> _Member:
         if trial is None:
             model, importances = ridge.fit(_UNTUNED_PENALTY)
             return _Member(vars(model), importances)
@@ -160,15 +156,13 @@ class Stack(CalibratedClassifier):
     def _refitted_scores(self, training: Training, x: np.ndarray) -> np.ndarray:
         """Scores of `x` by each kernel at each penalty, and last by the trees."""
         landmarks, scores = self._landmarks(training), []
-        for scale, gaussian in _KERNELS.values():
-            ridge = KernelRidge(training, scale, gaussian, landmarks)
+        for ridge in _ridges(training, landmarks):
             scores += [ridge.fit(p)[0].scores(x, training.x[landmarks]) for p in PENALTIES]
         forest = grow_forest(training, max(1, self.trees // 3), 1, self.seed).forest
         return np.array([*scores, forest.scores(x, len(self.classes_))])
 
     def _weigh(self, members: dict[str, _Member], trial: "_Trial | None") -> None:
-        others = (1 - _TREES_PRIOR) / (len(members) - 1)
-        weights = np.array([_TREES_PRIOR if name == _TREES else others for name in members])
+        weights = np.full(len(members), 1 / len(members))
         sharpness = np.array([member.sharpness for member in members.values()])
         shares, factors = weights, weights
         self.offsets_, self.sharpness_ = np.zeros(len(self.classes_)), 1.0
@@ -227,6 +221,21 @@ class _Trial:
         paths = np.split(inner.scores, len(PENALTIES) * np.arange(1, len(_KERNELS) + 1))
         refitted = dict(zip([*_KERNELS, _TREES], paths, strict=True))
         return cls(Truth.of(training, inner.codes, intercepts=True), rows, refitted)
+
+
+def _ridges(training: Training, landmarks: np.ndarray) -> Iterator[KernelRidge]:
+    """In the order of `_KERNELS`."""
+    if len(landmarks) == len(training.x):
+        grams = training.without_labels(_grams)
+    else:
+        grams = _grams(training.x, landmarks)  # These landmarks were drawn class by class.
+    return (KernelRidge(training, gram) for gram in grams)
+
+
+def _grams(x: np.ndarray, landmarks: np.ndarray | None = None) -> list[Gram]:
+    rows = np.arange(len(x)) if landmarks is None else landmarks
+    roots = Gram.linear(x, "roots", rows)
+    return [Gram.linear(x, "values", rows), roots, roots.gaussian()]
 
 
 def _stacked(logits: np.ndarray, prior: np.ndarray, truth: Truth) -> np.ndarray:

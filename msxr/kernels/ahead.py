@@ -7,18 +7,21 @@ reader. So a second process fills the cache, and the run finds each kernel there
 import atexit
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from msxr.kernels import density, forest
 from msxr.kernels.jit import cache_folder
+from msxr.runtime.blocks import workers
 
 
+@cache
 def compile_ahead() -> None:
-    """Start that process, unless the cache is filled already or cannot be written."""
+    """Start that process, unless the cache is filled or cannot be written, or no core is free."""
     folder = cache_folder(forest._grow)
-    if folder is None or getattr(sys, "frozen", False):
+    if folder is None or workers() < 2 or getattr(sys, "frozen", False):
         return
     installed = Path(forest.__file__).stat().st_mtime
     if any(index.stat().st_mtime >= installed for index in folder.glob("forest._grow-*.nbi")):
@@ -47,8 +50,8 @@ def compile_later_kernels() -> None:
     density.reduce_windows(block, codes, codes + 1, True, np.empty((2, 2), np.float32))
     bags, rng = np.ones((1, 2), bool), np.random.default_rng(0)
     tree = forest.grow_trees(block.T, codes, bags, 1, 1, rng)
-    roots = np.zeros(1, np.int32)
-    forest.find_leaves(block, tree.thresholds, roots, tree.features, tree.children)
+    nodes = [np.zeros(1, np.int32), tree.features, tree.children, tree.votes]
+    forest.count_votes(block, bags, tree.thresholds, nodes, 2)
 
 
 if __name__ == "__main__":
