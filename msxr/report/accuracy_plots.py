@@ -19,7 +19,7 @@ from msxr.validation.curves import roc_curve as roc_curve
 MOST_SUBGROUPS = 20
 _MOST_NUMBERED = 12
 _MOST_SUBJECTS = 600
-_RAREST_DRAWN = 5
+_MOST_CURVES = 5
 _UNIT = (-0.03, 1.03)
 
 
@@ -29,6 +29,8 @@ def classes_of(result: Findings) -> list[str]:
 
 def roc(result: Findings, *, ax: Axes | None = None) -> Axes:
     """The ROC curve of held-out spectra, averaged over folds; each class against the rest.
+
+    Of more than seven classes, the five with the lowest AUC are named.
 
     Parameters
     ----------
@@ -44,11 +46,19 @@ def roc(result: Findings, *, ax: Axes | None = None) -> Axes:
     """
     style.require_result(result, "roc")
     ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
-    for name in classes if summary.positive is None else [summary.positive]:
-        found, area = curves.mean_roc(result.predictions, name)
-        look = style.line_style(classes.index(name))
-        label = f"{style.literal(name)}: AUC {area:.3f}"
-        ax.plot(np.r_[0, curves.RATES], np.r_[0, found], label=label, **look)
+    names = classes if summary.positive is None else [summary.positive]
+    found = {name: curves.mean_roc(result.predictions, name) for name in names}
+    named = names
+    if len(names) > len(style.COLOURS):
+        named = sorted(names, key=lambda name: found[name][1])[:_MOST_CURVES]
+    for name, (hits, area) in found.items():
+        look: dict[str, Any] = {"color": style.FAINT, "linewidth": 0.8, "zorder": 1}
+        if name in named:
+            look = style.line_style(classes.index(name))
+            look["label"] = f"{style.literal(name)}: AUC {area:.3f}"
+        ax.plot(np.r_[0, curves.RATES], np.r_[0, hits], **look)
+    if len(named) < len(names):
+        ax.plot([], [], color=style.FAINT, label=f"{len(names) - len(named)} other classes")
     metrics = summary.metrics
     if summary.positive is not None and metrics.sensitivity and metrics.specificity:
         point = 1 - metrics.specificity.value, metrics.sensitivity.value
@@ -78,7 +88,7 @@ def precision_recall(result: Findings, *, ax: Axes | None = None) -> Axes:
     style.require_result(result, "precision_recall")
     ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
     shares = result.predictions["label"].value_counts(normalize=True, ascending=True)
-    names = list(shares.index[:_RAREST_DRAWN]) if summary.positive is None else [summary.positive]
+    names = list(shares.index[:_MOST_CURVES]) if summary.positive is None else [summary.positive]
     for name in names:
         found, average = curves.mean_precision(result.predictions, name)
         label = f"{style.literal(name)}: AP {average:.3f}"
@@ -111,7 +121,7 @@ def calibration(result: Findings, *, ax: Axes | None = None) -> Axes:
     ax, classes, summary = style.axes(ax), classes_of(result), result.typed_summary
     sizes = [size.spectra for size in summary.cohort.classes.values()]
     views = {"this cohort": False}
-    if max(sizes) > 1.5 * min(sizes):
+    if are_unequal(sizes):
         views["equal classes"] = True
     subjects = summary.validation.held_out_subjects
     for number, (label, balanced) in enumerate(views.items()):
@@ -126,6 +136,10 @@ def calibration(result: Findings, *, ax: Axes | None = None) -> Axes:
     else:
         _frame(ax, f"Probability of {style.literal(summary.positive)}", "Share that was so")
     return ax
+
+
+def are_unequal(class_sizes: Sequence[int]) -> bool:
+    return max(class_sizes) > 1.5 * min(class_sizes)
 
 
 def frame_roc(ax: Axes) -> None:
@@ -204,10 +218,12 @@ def scores(result: Findings, *, ax: Axes | None = None) -> Axes:
         values = every[np.arange(len(said)), pd.Index(classes).get_indexer(said["label"])]
     labels = said["label"].to_numpy(object)
     few, start = even_sample(labels, _MOST_SUBJECTS), 1
+    by_column = len(classes) > len(style.COLOURS)
     ax = style.axes(ax)
     for k, name in enumerate(classes):
         own = np.sort(values[few][labels[few] == name])
-        ax.plot(start + np.arange(len(own)), own, label=style.literal(name), **style.point_style(k))
+        x = k + np.linspace(-0.35, 0.35, len(own)) if by_column else start + np.arange(len(own))
+        ax.plot(x, own, label=style.literal(name), **style.point_style(k))
         start += len(own)
     if len(classes) == 2:
         ax.axhline(0, **style.GUIDE)
@@ -215,8 +231,11 @@ def scores(result: Findings, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(-0.03, 1.03)
     some = f" ({len(few):,} of {len(values):,})" if len(few) < len(values) else ""
     ax.set(xlabel=f"Subjects{some}, by class and score", ylabel=meaning)
-    ax.locator_params("x", integer=True)
-    style.legend(ax)
+    if by_column:
+        style.name_columns(ax, classes)
+    else:
+        ax.locator_params("x", integer=True)
+        style.legend(ax)
     return ax
 
 

@@ -69,8 +69,7 @@ def comparison_fragment(comparison: ComparisonSummary, findings: Mapping[str, Fi
 
 
 def _overview(findings: Findings) -> dict[str, Any]:
-    grouped = bool((findings.quality["group"] != "").any())
-    return {"summary": findings.typed_summary, "grouped": grouped}
+    return {"summary": findings.typed_summary, "grouped": findings.grouped}
 
 
 def _contrast(comparison: ComparisonSummary, findings: Mapping[str, Findings]) -> dict[str, Any]:

@@ -9,28 +9,24 @@ from msxr.report.wording import Table, interval
 from msxr.study.comparison import ComparisonSummary
 from msxr.study.findings import Findings
 from msxr.study.summary import AuditEntry, Notice, Summary
+from msxr.study.verdict import Verdict
 
 
-def describe_run(summary: Summary) -> str:
-    cohort = summary.cohort
-    classes = listing((f"{name} {size.spectra:,}" for name, size in cohort.classes.items()), 30)
-    low, high = cohort.mz_range
+def describe_run(summary: Summary, grouped: bool) -> str:
     parts = [
         wrapped(summary.verdict.message, ""),
-        _describe_checks(summary.warnings, summary.audits),
-        wrapped(
-            f"Recipe {summary.recipe} on {cohort.spectra:,} spectra in {cohort.groups:,} groups "
-            f"({classes}), m/z {low:.0f} to {high:.0f}."
-        ),
+        _describe_warnings(summary.warnings, summary.audits),
+        _describe_cohort(summary, grouped, f"Recipe {summary.recipe}"),
     ]
-    if selection := wording.selection_table(summary):
-        parts[-1] += f"\n{_table(selection, numeric=(1, 2))}"
     how = wording.how_held_out(summary)
     if summary.positive is not None:
         how += f"; positive class: {summary.positive}"
     heading = wrapped(f"Held out, with 95% intervals ({how}):")
     parts.append(f"{heading}\n{_table(wording.accuracy_table(summary))}")
-    parts.append("\n".join(map(wrapped, wording.in_practice(summary))))
+    sentences = wording.in_practice(summary)
+    if (transfer := wording.transfer_audit(summary)) and transfer.status == "passed":
+        sentences.insert(0, transfer.message)
+    parts.append("\n".join(map(wrapped, sentences)))
     if by := summary.by:
         parts.append(
             f"{wrapped(wording.subgroup_sentence(by))}\n{_table(wording.subgroup_table(by))}"
@@ -42,24 +38,37 @@ def describe_run(summary: Summary) -> str:
         parts.append(wrapped(f"{curve.message} Balanced accuracy: {points} training subjects."))
     if summary.verdict.code != "chance":
         parts += [_describe_markers(summary), _describe_panel(summary)]
-    parts.append("\n".join(map(wrapped, summary.notes)))
+    parts.append(_describe_unchecked(summary.verdict, summary.warnings, summary.audits))
+    parts.append(_bullets("Notes:", summary.notes))
     return "\n\n".join(filter(None, parts))
 
 
 def describe_comparison(summary: ComparisonSummary, results: Mapping[str, Findings]) -> str:
     best = results[summary.best].typed_summary
     table = _table(wording.recipe_table(summary))
-    return "\n\n".join(
-        [
-            wrapped(summary.verdict.message, ""),
-            _describe_checks(summary.warnings, best.audits),
-            f"Held out on the same folds, one call a subject, with 95% intervals:\n{table}",
-            wrapped(
-                f"{wording.recipe_sentence(summary)} A difference whose interval holds 0 may be "
-                "chance."
-            ),
-        ]
-    )
+    parts = [
+        wrapped(summary.verdict.message, ""),
+        _describe_warnings(summary.warnings, best.audits),
+        _describe_cohort(best, results[summary.best].grouped, f"{len(results)} recipes"),
+        f"Held out on the same folds, one call a subject, with 95% intervals:\n{table}",
+        wrapped(
+            f"{wording.recipe_sentence(summary)} A difference whose interval holds 0 may be chance."
+        ),
+        _describe_unchecked(summary.verdict, summary.warnings, best.audits),
+        _bullets("Notes:", summary.notes),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _describe_cohort(summary: Summary, grouped: bool, recipes: str) -> str:
+    cohort, (low, high) = summary.cohort, summary.cohort.mz_range
+    sizes = listing((f"{name} {size.spectra:,}" for name, size in cohort.classes.items()), 30)
+    design = "" if cohort.design == "independent" else f", {cohort.design}"
+    subjects = f" from {cohort.groups:,} subjects{design}" if grouped else ""
+    spectra = f"{cohort.spectra:,} spectra ({sizes}){subjects}"
+    text = wrapped(f"{recipes} on {spectra}; m/z {low:z.0f} to {high:.0f}.")
+    selection = wording.selection_table(summary)
+    return f"{text}\n{_table(selection, numeric=(1, 2))}" if selection else text
 
 
 def _describe_markers(summary: Summary) -> str:
@@ -78,7 +87,8 @@ def _describe_markers(summary: Summary) -> str:
     ]
     others = "also seen at" if any(marker.satellites for marker in summary.markers) else ""
     header = ("m/z", "finding", "AUC", "q", "stability", others)
-    return f"Top markers:\n{columns([header, *rows], numeric=(0, 2, 3, 4))}"
+    doubt = f"\n{wording.SHARED_DOUBT}" if summary.verdict.code == "doubtful" else ""
+    return f"Top markers:\n{columns([header, *rows], numeric=(0, 2, 3, 4))}{doubt}"
 
 
 def _describe_panel(summary: Summary) -> str:
@@ -91,18 +101,28 @@ def _describe_panel(summary: Summary) -> str:
     )
 
 
-def _describe_checks(warnings: Sequence[Notice], audits: Sequence[AuditEntry]) -> str:
+def _describe_warnings(warnings: Sequence[Notice], audits: Sequence[AuditEntry]) -> str:
     raised = {audit.code: audit for audit in audits if audit.status == "raised"}
-    unchecked = [audit for audit in audits if audit.status == "not-checked"]
     lines = []
     for warning in warnings:
         lines.append(wrapped(f"! {warning.code}: {warning.message}"))
         if warning.code in raised and (table := wording.audit_table(raised[warning.code])):
             lines.append(_table(table, numeric=range(1, len(table.headings))))
-    if not warnings:
-        lines.append(f"The audits {'that could run ' if unchecked else ''}raised nothing.")
-    lines += [wrapped(f"- {audit.code}, not checked: {audit.message}") for audit in unchecked]
     return "\n".join(lines)
+
+
+def _describe_unchecked(
+    verdict: Verdict, warnings: Sequence[Notice], audits: Sequence[AuditEntry]
+) -> str:
+    # Beside a result that chance could explain, a clean audit would read as praise.
+    clean = "The audits raised nothing. " if verdict.code == "separates" and not warnings else ""
+    unchecked = [f"{a.title}. {a.message}" for a in audits if a.status == "not-checked"]
+    return _bullets(f"{clean}Not checked:", unchecked) or clean.strip()
+
+
+def _bullets(heading: str, sentences: Sequence[str]) -> str:
+    lines = [wrapped(f"- {sentence}") for sentence in sentences]
+    return "\n".join([heading, *lines]) if lines else ""
 
 
 def _table(table: Table, numeric: Sequence[int] = ()) -> str:

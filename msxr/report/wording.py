@@ -1,14 +1,17 @@
 """The tables and sentences that the terminal and the page both show."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from msxr.report.text import metric_name, with_limits
 from msxr.study.comparison import ComparisonSummary
 from msxr.study.summary import AuditEntry, Summary
 from msxr.validation.accuracy import Accuracy, Interval, Metrics, percent
+from msxr.validation.audits import transfer
 from msxr.validation.subgroups import Subgroups
 
 Cell = str | Interval
+SHARED_DOUBT = "What puts the accuracy in doubt can also make false markers."
 _MOST_ROWS = 30
 
 
@@ -34,6 +37,24 @@ def how_held_out(summary: Summary) -> str:
     if plan.tested:
         return f"the {plan.held_out:,} test spectra {plan.tested}"
     return f"{plan.folds} folds, {plan.repeats} {'repeat' if plan.repeats == 1 else 'repeats'}"
+
+
+def transfer_audit(summary: Summary) -> AuditEntry | None:
+    """The audit of unseen batches, if it measured an accuracy."""
+    found = (audit for audit in summary.audits if audit.code == transfer.CODE)
+    return next((audit for audit in found if "balanced_accuracy" in audit.figures), None)
+
+
+def harder_tests(summary: Summary) -> dict[str, Interval]:
+    """Balanced accuracies that must stand beside the main one, by where they were measured."""
+    found = {}
+    if audit := transfer_audit(summary):
+        found["on an unseen batch"] = Interval(**audit.figures["balanced_accuracy"])
+    if summary.test:
+        found["on the test cohort"] = summary.test.subject_metrics.balanced_accuracy
+    if summary.by and summary.by.within:
+        found[f"within each {summary.by.column}"] = summary.by.within
+    return found
 
 
 def accuracy_table(summary: Summary, *, with_panel: bool = False) -> Table:
@@ -83,9 +104,12 @@ def in_practice(summary: Summary) -> list[str]:
         sentences += _consequences(summary.test, " in the test cohort")
     if (calls := summary.calls) and calls.uncertain is not None and calls.wrong is not None:
         sentences.append(
-            f"Of such spectra, predict would call {percent(calls.uncertain)} uncertain and "
-            f"{percent(calls.unknown)} unknown; {percent(calls.wrong)} would get a wrong class."
+            f"For new spectra like these, predict would answer 'uncertain' for "
+            f"{percent(calls.uncertain)} and 'unknown' for {percent(calls.unknown)}, and name a "
+            f"wrong class for {percent(calls.wrong)}."
         )
+        if summary.verdict.code == "doubtful":
+            sentences[-1] += " These shares are in the same doubt as the accuracy."
     return sentences
 
 
@@ -149,12 +173,23 @@ def audit_table(audit: AuditEntry) -> Table | None:
     records = audit.figures.get("table")
     if not (isinstance(records, list) and records and isinstance(records[0], dict)):
         return None
-    keys = list(records[0])
-    rows: list[list[Cell]] = [[_cell(one.get(key)) for key in keys] for one in records[:_MOST_ROWS]]
-    return Table([metric_name(key) for key in keys], rows, len(records) - len(rows))
+    shown = [_with_interval(record) for record in records[:_MOST_ROWS]]
+    rows = [[_cell(record.get(key)) for key in shown[0]] for record in shown]
+    return Table([metric_name(key) for key in shown[0]], rows, len(records) - len(rows))
 
 
-def _cell(value: object) -> str:
+def _with_interval(record: dict[str, Any]) -> dict[str, Any]:
+    """A last `low` and `high` belong to the value before them."""
+    keys = list(record)
+    if len(keys) < 4 or keys[-2:] != ["low", "high"]:
+        return record
+    found = Interval(value=record[keys[-3]], low=record["low"], high=record["high"])
+    return {key: record[key] for key in keys[:-3]} | {keys[-3]: found}
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, Interval):
+        return value
     if isinstance(value, float):
         return f"{value:.3f}"
     return "" if value is None else str(value)

@@ -52,6 +52,7 @@ class ComparisonSummary(BaseModel):
     best_accuracy: Interval
     recipes: list[Entry]
     warnings: list[Notice]
+    notes: list[str] = []
     files: list[str] = []
 
 
@@ -153,6 +154,7 @@ def compare_recipes(
         best_accuracy=accuracy,
         recipes=entries,
         warnings=_warnings(results, best),
+        notes=_shared_notes(results),
     )
     if verdict.code == "chance":
         results = {name: _overruled(result, verdict) for name, result in results.items()}
@@ -195,7 +197,7 @@ def _verdict(
         recalls=summary.recalls,
         subjects={name: size.groups for name, size in summary.cohort.classes.items()},
         audits=result.audits,
-        grouped=bool((result.quality["group"] != "").any()),
+        grouped=result.grouped,
         threshold_moved=result.recipe.validation.moves_threshold,
         test=summary.test,
         by=summary.by,
@@ -215,6 +217,12 @@ def _warnings(results: dict[str, Result], best: str) -> list[Notice]:
             named = Notice(code=warning.code, message=f"With recipe {name}: {warning.message}")
             found.setdefault(warning.code, named)
     return list(found.values())
+
+
+def _shared_notes(results: dict[str, Result]) -> list[str]:
+    """What every recipe's run notes is about the study, and not about a recipe."""
+    first, *others = (result.typed_summary.notes for result in results.values())
+    return [note for note in first if all(note in notes for notes in others)]
 
 
 def _overruled(result: Result, verdict: Verdict) -> Result:

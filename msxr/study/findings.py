@@ -62,3 +62,8 @@ class Findings:
     def typed_summary(self) -> Summary:
         """`summary` with attributes in place of keys, which editors and mypy know."""
         return Summary.model_validate(self.summary)
+
+    @cached_property
+    def grouped(self) -> bool:
+        """Whether subjects were named. If not, each spectrum is taken for another subject."""
+        return bool((self.quality["group"] != "").any())

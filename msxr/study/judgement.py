@@ -32,7 +32,7 @@ def judge(study: Study, outcome: Outcome, trial: Trial | None) -> Judgement:
     accuracy = measure(
         design.classes, design.codes, design.groups, held_out, design.positive, settings.prevalence
     )
-    audits, by, curve = audit_study(study, outcome), None, None
+    audits, by = audit_study(study, outcome), None
     if trial is not None:
         audits += [trial.overlap, audit_transfer(accuracy, trial.summary, settings.moves_threshold)]
     if settings.by is not None:
@@ -40,11 +40,6 @@ def judge(study: Study, outcome: Outcome, trial: Trial | None) -> Judgement:
         by = by_subgroup(settings.by, values, design, held_out)
         overall = accuracy.subject_metrics.balanced_accuracy
         audits.append(audit_subgroups(by, overall, 1 / len(design.classes)))
-    if settings.learning_curve:
-        validate = partial(
-            cross_validate_each, study.spectra, study.pipeline, description="Training on fewer"
-        )
-        curve = learning_curve(design, held_out, settings.seed, validate)
     sizes = subjects_per_class(design.codes, design.groups)
     grounds = Grounds(
         metrics=accuracy.subject_metrics,
@@ -56,4 +51,11 @@ def judge(study: Study, outcome: Outcome, trial: Trial | None) -> Judgement:
         test=trial.summary if trial else None,
         by=by,
     )
-    return Judgement(decide(grounds), accuracy, audits, trial, by, curve)
+    verdict, curve = decide(grounds), None
+    if settings.learning_curve:
+        validate = partial(
+            cross_validate_each, study.spectra, study.pipeline, description="Training on fewer"
+        )
+        beats_chance = verdict.code != "chance"
+        curve = learning_curve(design, held_out, settings.seed, validate, beats_chance=beats_chance)
+    return Judgement(verdict, accuracy, audits, trial, by, curve)

@@ -66,7 +66,7 @@ class Result(Findings):
     def __repr__(self) -> str:
         from msxr.report.result_text import describe_run
 
-        return describe_run(self.typed_summary)
+        return describe_run(self.typed_summary, self.grouped)
 
     def _repr_html_(self) -> str:
         from msxr.report.page import run_fragment

@@ -35,8 +35,8 @@ def summarise(
     by_chance = judged.verdict.code == "chance"
     raised = [Notice(code=a.code, message=a.message) for a in audits if a.status == "raised"]
     notes = [
-        *_on_the_design(study),
         *(audit.note for audit in audits),
+        *_on_the_design(study),
         *_on_the_spectra(study),
         *(judged.trial.notes if judged.trial else []),
         *marker_notes(study, markers.head(0) if by_chance else markers),

@@ -89,7 +89,9 @@ def _figures(grounds: Grounds, chance: float) -> list[str]:
     if grounds.threshold_moved and metrics.sensitivity and metrics.specificity and metrics.auc:
         sentences.append(
             f"At the chosen threshold, sensitivity is {percent(metrics.sensitivity.value)} and "
-            f"specificity {percent(metrics.specificity.value)}; the AUC is {metrics.auc.value:.2f}."
+            f"specificity {percent(metrics.specificity.value)}; over all thresholds, the AUC is "
+            f"{metrics.auc.value:.2f} ({metrics.auc.low:.2f} to {metrics.auc.high:.2f}), "
+            "where guessing gives 0.5."
         )
     if grounds.test is not None:
         found = with_interval(grounds.test.subject_metrics.balanced_accuracy)
@@ -117,10 +119,8 @@ def _grade(grounds: Grounds, gain: float) -> str:
     grade = next((words for least, words in _GRADES if gain > least), _WEAK)
     missed = [name for name, share in grounds.recalls.items() if share < 0.5]
     if missed and grade != _WEAK:
-        return (
-            f"Some of the classes separate, but not all: less than half of {quoted(missed, 3)} is "
-            "recognised."
-        )
+        names = quoted(missed, 3)
+        return f"The classes separate unevenly: less than half of {names} is recognised."
     return f"{grade}."
 
 

@@ -16,6 +16,8 @@ from msxr.validation.classes import quoted, refuse_lonely, refuse_measurements, 
 from msxr.validation.positive import positive_class
 from msxr.validation.splits import Split, fixed_split
 
+_FEW_SUBGROUPS = 10
+
 
 @dataclass(frozen=True)
 class Fold:
@@ -77,7 +79,9 @@ def make_design(cohort: xr.Dataset, originals: np.ndarray, settings: Validation)
     sizes = subjects_per_class(codes, groups)
     refuse_measurements(classes, sizes)
     positive = positive_class(classes, settings.positive)
-    _check_requests(cohort, classes, positive, settings)
+    _check_requests(classes, positive, settings)
+    if settings.by is not None:
+        _check_subgroups(cohort, settings.by, groups.max() + 1)
     if settings.split is None:
         refuse_lonely(classes, sizes)
         _check_folds(groups, settings.folds)
@@ -109,9 +113,7 @@ def linked(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
-def _check_requests(
-    cohort: xr.Dataset, classes: np.ndarray, positive: int | None, settings: Validation
-) -> None:
+def _check_requests(classes: np.ndarray, positive: int | None, settings: Validation) -> None:
     if settings.split is not None and (settings.repeats or 1) > 1:
         raise UsageError(
             f"{option('split')} fixes one test set, so it cannot be repeated. Drop "
@@ -123,14 +125,21 @@ def _check_requests(
                 f"{option(name, getattr(settings, name))} refers to one class. Name it with "
                 f"{option('positive')}: one of {quoted(classes)}."
             )
-    if settings.by is not None:
-        asked = option("by", settings.by)
-        values = named_column(cohort, settings.by, asked)
-        if len(set(values)) < 2:
-            raise UsageError(
-                f"{asked}: all spectra have the one value '{values[0]}', so there are no "
-                "subgroups. Name another column, or drop the option."
-            )
+
+
+def _check_subgroups(cohort: xr.Dataset, name: str, subjects: int) -> None:
+    asked = option("by", name)
+    values = set(named_column(cohort, name, asked))
+    if len(values) < 2:
+        raise UsageError(
+            f"{asked}: all spectra have the one value '{values.pop()}', so there are no "
+            "subgroups. Name another column, or drop the option."
+        )
+    if len(values) > max(_FEW_SUBGROUPS, subjects / 2):
+        raise UsageError(
+            f"{asked}: the column has {len(values):,} values for {subjects:,} subjects, too many "
+            "to measure an accuracy in each. Add a column that joins them, such as age bands."
+        )
 
 
 def _check_folds(groups: np.ndarray, folds: int) -> None:

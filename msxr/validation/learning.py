@@ -41,6 +41,8 @@ def learning_curve(
     held_out: HeldOut,
     seed: int,
     validate: Callable[[Sequence[Design]], list[HeldOut | None]],
+    *,
+    beats_chance: bool,
 ) -> LearningCurve:
     """`held_out` is the run's own result. `validate` gives None for a design that is too small."""
     designs = {share: thinned(design, share, seed) for share in _SHARES}
@@ -61,7 +63,7 @@ def learning_curve(
     if _HALF in calls:
         half = calls[_HALF].held_out
         gain = Interval(**paired_difference(full.truth, full.groups, half, full.held_out))
-    trend, message = _answer(points[1.0].balanced_accuracy, gain, 1 / len(design.classes))
+    trend, message = _answer(points[1.0].balanced_accuracy, gain, beats_chance)
     return LearningCurve(points=list(points.values()), gain=gain, trend=trend, message=message)
 
 
@@ -79,14 +81,14 @@ def thinned(design: Design, share: float, seed: int) -> Design:
     return replace(design, folds=folds)
 
 
-def _answer(full: Interval, gain: Interval | None, chance: float) -> tuple[Trend, str]:
+def _answer(full: Interval, gain: Interval | None, beats_chance: bool) -> tuple[Trend, str]:
     if gain is None:
         return "unclear", "Half of the subjects are too few to train on, so more are needed."
     change = (
         f"Going from half of the training subjects to all changed balanced accuracy by "
         f"{gain.value:+z.2f} (95% interval {gain.low:+z.2f} to {gain.high:+z.2f})."
     )
-    if full.low <= chance:
+    if not beats_chance:
         return "unclear", (
             "The model does no better than chance at this size, so the curve cannot say whether "
             "more subjects would help."

@@ -75,7 +75,7 @@ def by_subgroup(name: str, values: np.ndarray, design: Design, held_out: HeldOut
 def audit_subgroups(found: Subgroups, overall: Interval, chance: float) -> AuditResult:
     code, name, title = "subgroup-confounded", found.column, f"Class tied to {found.column}"
     if not found.explain(overall, chance):
-        message = f"The {name} does not account for the accuracy."
+        message = f"The {name} does not clearly account for the accuracy."
         return AuditResult(code, "passed", message, title=title, brief=message)
     message = (
         f"The {name} alone scores {percent(found.column_alone.value)}, and within each {name} the "
