@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
+import dask
 import numpy as np
 
 import msxr
@@ -37,7 +38,7 @@ def run(bench: Bench) -> Iterator[Row]:
         for _ in range(bench.repeats + 1):
             for count, client in clients.items():
                 start = time.perf_counter()
-                with client.as_current():
+                with dask.config.set(scheduler=client):
                     held_out = cross_validate(*work).held_out
                 times[count].append(time.perf_counter() - start)
                 same &= np.array_equal(held_out.scores, on_threads.scores)
