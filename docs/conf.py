@@ -32,10 +32,12 @@ smartquotes = False  # They would turn --group into a dash.
 
 default_role = "literal"
 autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autosummary_generate = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # Keeps the underscore of a learned attribute.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

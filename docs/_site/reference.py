@@ -27,6 +27,8 @@ def module_page(module: ModuleType) -> str:
     lines += [SHARED_METHODS.get(title, ""), "", ".. autosummary::", "   :nosignatures:", ""]
     lines += [f"   {name}" for name in names]
     for name in names:
+        if module is not msxr and getattr(module, name) is getattr(msxr, name, None):
+            continue  # Its line in the table leads to the entry under msxr.
         if inspect.isclass(getattr(module, name)):
             lines += ["", f".. autoclass:: {name}", "   :members:"]
         else:

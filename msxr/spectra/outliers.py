@@ -9,6 +9,7 @@ from msxr.cohort.columns import group_codes
 from msxr.cohort.mapping import assign
 from msxr.cohort.settling import settled
 from msxr.cohort.variables import describe
+from msxr.kernels.moments import unit_rows
 from msxr.kernels.ranks import MAD_TO_SD
 from msxr.runtime.blocks import compute
 from msxr.spectra.quality import measure_quality
@@ -135,7 +136,7 @@ def _peers(
     candidates = np.sort(one_each[:_CANDIDATE_PEERS])
     if len(candidates) < _FEWEST_SPECTRA:
         return peers, close
-    shapes = _standardized(np.asarray(fingerprints[candidates]))
+    shapes = unit_rows(np.asarray(fingerprints[candidates]))
 
     def nearest(own: np.ndarray, subjects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         likeness = np.where(subjects[:, None] == groups[candidates], -1, own @ shapes.T)
@@ -145,7 +146,7 @@ def _peers(
     usual = np.log(1.02 - nearest(shapes, groups[candidates])[1])
     spread = max(MAD_TO_SD * np.median(abs(usual - np.median(usual))), 0.25)
     for part in _parts(len(rows)):
-        own = _standardized(np.asarray(fingerprints[rows[part]]))
+        own = unit_rows(np.asarray(fingerprints[rows[part]]))
         peers[part], likeness = nearest(own, groups[rows[part]])
         close[part] = np.log(1.02 - likeness) < np.median(usual) + _LIMIT * spread
     return peers, close
@@ -161,17 +162,12 @@ def _agreement(fingerprints: Any, groups: np.ndarray, live: np.ndarray) -> np.nd
         rows, members = replicated[turns == turn], places[turns == turn]
         sums = np.zeros((members.max() + 1, fingerprints.shape[1]), np.float32)
         for part in _parts(len(rows)):
-            np.add.at(sums, members[part], _standardized(np.asarray(fingerprints[rows[part]])))
+            np.add.at(sums, members[part], unit_rows(np.asarray(fingerprints[rows[part]])))
         for part in _parts(len(rows)):
-            own = _standardized(np.asarray(fingerprints[rows[part]]))
-            agreement[rows[part]] = (own * _standardized(sums[members[part]] - own)).sum(axis=1)
+            own = unit_rows(np.asarray(fingerprints[rows[part]]))
+            agreement[rows[part]] = (own * unit_rows(sums[members[part]] - own)).sum(axis=1)
     return np.clip(agreement, -1, 1)
 
 
 def _parts(count: int) -> list[slice]:
     return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
-
-
-def _standardized(rows: np.ndarray) -> np.ndarray:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)

@@ -38,10 +38,11 @@ def test_calibrants_a_split_and_a_stand_in_classifier_are_told(cohort):
     recipe = {
         "spectra": [{"step": "align", "reference": masses}],
         "features": {"step": "bins", "width_da": 50},
-        "validation": {"split": "part"},
+        "validation": {"split": "part", "min_sensitivity": 0.8, "prevalence": 0.02},
     }
     result = msxr.run(parted, recipe, classifier=LogisticRegression(C=1e-6, max_iter=2000))
     text = methods(result, result.recipe.to_dict())[0]
     for part in ("reference = [2500.5, 3500.25]", "LogisticRegression (C = 1e-06", "other 16 spe"):
         assert part in text
+    assert "a sensitivity of 80%" in text and "a prevalence of 2%" in text
     assert "cross-validation" not in text
