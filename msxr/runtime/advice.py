@@ -16,6 +16,10 @@ def on_command_line() -> Iterator[None]:
         _commands.pop()
 
 
+def is_command() -> bool:
+    return bool(_commands)
+
+
 def option(name: str, value: object = None) -> str:
     """An option by its Python name, with a value if one is given.
 

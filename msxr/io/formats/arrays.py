@@ -42,7 +42,7 @@ def to_array(data: bytes, dtype: str, count: int | None, *, compressed: bool) ->
     kind = np.dtype(dtype)
     limits.check_points(count or 0)
     if compressed and data:
-        data = _inflate(data, (limits.MAX_POINTS if count is None else count) * kind.itemsize)
+        data = inflate(data, (limits.MAX_POINTS if count is None else count) * kind.itemsize)
     if count is None:
         count = len(data) // kind.itemsize
         limits.check_points(count)
@@ -55,7 +55,7 @@ def to_array(data: bytes, dtype: str, count: int | None, *, compressed: bool) ->
     return np.frombuffer(data, kind).astype(kind.base.newbyteorder("="))
 
 
-def _inflate(data: bytes, most: int) -> bytes:
+def inflate(data: bytes, most: int) -> bytes:
     """Decompress, stopping one point past what was declared."""
     inflater = zlib.decompressobj()
     try:

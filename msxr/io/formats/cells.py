@@ -7,10 +7,14 @@ from itertools import islice
 import numpy as np
 
 from msxr.errors import DataError
-from msxr.io.formats.dialect import Table, body, split, trimmed
+from msxr.io.formats.dialect import Table, body, marked_lines, split, trimmed
 from msxr.io.formats.numerals import find_decimal, is_number, proven_decimal, to_number
 
 _MISSING = {"", "na", "nan", "n/a", "#n/a"}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def read_columns(
@@ -20,7 +24,7 @@ def read_columns(
     start = [split(line.text, table.delimiter) for line in islice(body(data, table), 3)]
     mark = decimal or proven_decimal(row[i] for row in start for i in wanted if i < len(row))
     width = max(len(trimmed(start[0])), len(table.header or ()))
-    for text in _attempts(data, table):
+    for text in _attempts(data, table, wanted):
         columns = _by_arrow(text, table.delimiter, len(start[0]), width, wanted, mark or ".")
         if columns is not None:
             return columns
@@ -40,6 +44,46 @@ def read_columns(
     return list(np.ascontiguousarray(values.T))
 
 
+def read_texts(data: bytes, table: Table, wanted: Sequence[int], rows: int) -> list[list[str]]:
+    """The wanted columns as text, of a table in which `read_columns` found so many `rows`."""
+    if table.delimiter != " " and not marked_lines(data, table):
+        columns = _texts_by_arrow(data, table, wanted)
+        if columns and len(columns[0]) == rows:
+            return columns
+    cells = [split(line.text, table.delimiter) for line in body(data, table)]
+    if len(cells) != rows:
+        raise DataError("a quoted cell runs over several lines. Take the line break out.")
+    return [[row[i] if i < len(row) else "" for row in cells] for i in wanted]
+
+
+def _texts_by_arrow(data: bytes, table: Table, wanted: Sequence[int]) -> list[list[str]] | None:
+    """None unless the rows are all as wide, in UTF-8, and quoted in the standard way."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    names = [str(i) for i in range(len(split(table.first.text, table.delimiter)))]
+    if max(wanted) >= len(names):
+        return None
+    types = {names[i]: pa.string() for i in wanted}
+    try:
+        parsed = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(memoryview(data)[table.first.offset :])),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            csv.ParseOptions(delimiter=table.delimiter),
+            csv.ConvertOptions(column_types=types, include_columns=list(types)),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = []
+    for name in types:
+        coded = parsed[name].combine_chunks().dictionary_encode()
+        words = [word.strip() for word in coded.dictionary.to_pylist()]
+        if any(word.startswith('"') for word in words):
+            return None
+        columns.append(np.array(words, object)[coded.indices.to_numpy()].tolist())
+    return columns
+
+
 def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> np.ndarray:
     """The numbers in some cells of a line. With `holes`, a missing one is NaN."""
     if decimal == "." and len(cells) > 20:
@@ -50,7 +94,7 @@ def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> np.nd
     values = []
     for cell in cells:
         value = to_number(cell, decimal)
-        if value is None and holes and cell.lower() in _MISSING:
+        if value is None and holes and is_missing(cell):
             value = np.nan
         elif value is None or abs(value) == np.inf:
             problem = f"'{cell[:40]}' is not a finite number" if cell else "a number is missing"
@@ -61,9 +105,15 @@ def read_row(cells: list[str], line: int, decimal: str, *, holes: bool) -> np.nd
     return np.array(values)
 
 
-def _attempts(data: bytes, table: Table) -> Iterator[bytes | memoryview]:
+def _attempts(data: bytes, table: Table, wanted: Sequence[int]) -> Iterator[bytes | memoryview]:
     """The rows as they are, and then without padding, comments and rows of bare separators."""
     text = memoryview(data)[table.first.offset :]
+    # Arrow would not notice a comment's mark in a column that it does not read.
+    if 0 not in wanted and marked_lines(data, table):
+        kept = (line.text for line in body(data, table))
+        spaced = table.delimiter == " "
+        yield "\n".join(" ".join(row.split()) if spaced else row for row in kept).encode()
+        return
     # Arrow splits at every single space, which would shift padded columns.
     if table.delimiter != " " or table.first.text == " ".join(table.first.text.split()):
         yield text

@@ -55,24 +55,27 @@ def decode(data: bytes) -> str:
 
 
 def check_code_page(data: bytes, name: str) -> None:
-    """Where ids and labels are at stake, say that `decode` has to guess, or that it cannot."""
+    if doubt := code_page_doubt(data):
+        warnings.warn(f"{name}: {doubt}", MsxrWarning, stacklevel=2)
+
+
+def code_page_doubt(data: bytes) -> str | None:
+    """Where ids and labels are at stake: words for a guess of `decode`, or an error for none."""
     if data.isascii():
-        return
+        return None
     text = data.decode(errors="surrogateescape")
     foreign = _NOT_WESTERN.search(text)
-    if found := foreign or re.search("[\udc80-\udcff]", text):
-        line = len(re.findall(r"\r*\n|\r", text[: found.start()])) + 1
-        around = text[max(found.start() - 20, 0) : found.start() + 20]
-        shown = next(part for part in around.splitlines() if found[0][0] in part)
-        where = f"line {line} ('{shown.translate(_WINDOWS)}') is not UTF-8"
-        if foreign:
-            raise DataError(f"{where}, and its code page is unknown. Save the file as UTF-8.")
-        warnings.warn(
-            f"{name}: {where}, and was read as Windows-1252. If its letters look wrong, "
-            "save the file as UTF-8.",
-            MsxrWarning,
-            stacklevel=2,
-        )
+    found = foreign or re.search("[\udc80-\udcff]", text)
+    if not found:
+        return None
+    line = len(re.findall(r"\r*\n|\r", text[: found.start()])) + 1
+    around = text[max(found.start() - 20, 0) : found.start() + 20]
+    shown = next(part for part in around.splitlines() if found[0][0] in part)
+    where = f"line {line} ('{shown.translate(_WINDOWS)}') is not UTF-8"
+    if foreign:
+        raise DataError(f"{where}, and its code page is unknown. Save the file as UTF-8.")
+    advice = "If its letters look wrong, save the file as UTF-8."
+    return f"{where}, and was read as Windows-1252. {advice}"
 
 
 def tidy_text(cell: str) -> str:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 from msxr.errors import DataError
@@ -13,9 +13,14 @@ from msxr.io.formats.numerals import is_number, proven_decimal, to_number
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|$)")
 _COMMENT = ("#", "%", "//", '"#')
+_MARKED_LINE = re.compile(rb'[\r\n][ \t]*(?:#|%|//|"#)[^\r\n]*')
 _BLANK = ' \t,;|"\xa0\x1a\ufeff'
 _MAX_PREAMBLE_LINES = 2000
 _MIN_WIDE_POINTS = 3
+# So many rising numbers are an m/z axis, whatever stands beside them.
+_SURE_AXIS = 20
+# Headings below this are the numbers of columns.
+_LEAST_MASS = 50
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,30 @@ def lines(data: bytes, offset: int = 0, number: int = 1) -> Iterator[Line]:
 
 def body(data: bytes, table: Table) -> Iterator[Line]:
     rest = lines(data, table.first.offset, table.first.number)
-    return (line for line in rest if not line.is_comment)
+    return (line for line in rest if not line.is_comment or is_row(line, table))
+
+
+def marked_lines(data: bytes, table: Table) -> list[Line]:
+    """The lines from the first row on that begin as a comment does. They carry no line number."""
+    start = max(table.first.offset - 1, 0)
+    if all(data.find(mark, start) < 0 for mark in (b"#", b"%", b"/")):
+        return []
+    found = _MARKED_LINE.finditer(data, start)
+    marked = (Line(0, match.start() + 1, decode(match[0][1:])) for match in found)
+    return [line for line in marked if line.is_comment]
+
+
+def is_row(line: Line, table: Table) -> bool:
+    """Whether a line that begins as a comment does is a row, with an id such as `#2`."""
+    first = split(table.first.text, table.delimiter)
+    if not table.header or (is_number(first[0]) and not headings.is_sheet_word(table.header[0])):
+        return False
+    return _fills(line, table.delimiter, [len(first)])
+
+
+def _fills(line: Line, delimiter: str, widths: list[int]) -> bool:
+    cells = split(line.text, delimiter)
+    return len(cells) in widths and any(map(is_number, cells[1:]))
 
 
 def split(text: str, delimiter: str) -> list[str]:
@@ -95,15 +123,46 @@ def find_table(data: bytes) -> Table | None:
     """The table of spectra in ASCII-compatible bytes. None for prose and for sample sheets."""
     seen: list[Line] = []
     for line in islice(lines(data), _MAX_PREAMBLE_LINES):
-        if not line.is_comment:
-            delimiter = _delimiter(line.text)
+        if not line.is_comment or _is_first_row(line, seen):
+            delimiter = _delimiter_below(line, seen)
             cells = trimmed(split(line.text, delimiter))
             if table := _spectra_in_rows(data, line, delimiter, cells, seen):
                 return table
             if _holds_values(data, line, delimiter, cells, seen):
                 return _spectra_in_columns(data, line, delimiter, cells, seen)
+        elif table := _under_commented_axis(data, line, seen):
+            return table
         seen.append(line)
     return None
+
+
+def _delimiter_below(line: Line, seen: list[Line]) -> str:
+    """Under a header with as many tabs, two tabs in a row are an empty cell, and not padding."""
+    tabs = line.text.count("\t")
+    if tabs > 1 and seen and seen[-1].text.count("\t") == tabs and "\t\t" not in seen[-1].text:
+        return _delimiter(seen[-1].text)
+    return _delimiter(line.text)
+
+
+def _is_first_row(line: Line, seen: list[Line]) -> bool:
+    """Whether a line that begins as a comment does is the first row of a long table."""
+    if not seen or seen[-1].is_comment:
+        return False
+    delimiter = _delimiter(seen[-1].text)
+    header = split(seen[-1].text, delimiter)
+    named = _is_header(header) and headings.is_sheet_word(header[0])
+    return named and _fills(line, delimiter, [len(header)])
+
+
+def _under_commented_axis(data: bytes, line: Line, seen: list[Line]) -> Table | None:
+    """NumPy's savetxt puts `#` before a header."""
+    bare = replace(line, text=line.text.lstrip("#%/ "))
+    delimiter = _delimiter(bare.text)
+    cells = trimmed(split(bare.text, delimiter))
+    below = next(islice(lines(data, line.offset), 1, None), None)
+    if below is None or below.is_comment or len(split(below.text, delimiter)) != len(cells):
+        return None
+    return _spectra_in_rows(data, bare, delimiter, cells, seen)
 
 
 def names_mz(data: bytes) -> bool:
@@ -180,6 +239,9 @@ def _header_cells(line: Line, delimiter: str, width: int) -> list[str]:
 def _spectra_in_columns(
     data: bytes, first: Line, delimiter: str, cells: list[str], seen: list[Line]
 ) -> Table | None:
+    after = _following(data, first, 1) if cells == ["0", "1"] else []
+    if after and (to_number(split(after[0].text, delimiter)[0], ".") or 0) >= _LEAST_MASS:
+        return Table(delimiter, after[0], None, [*seen, first])  # pandas numbers its columns.
     # Damaged first rows must fail as values, not pass as a preamble.
     while seen and not seen[-1].is_comment:
         before = split(seen[-1].text, delimiter)
@@ -239,19 +301,21 @@ def _spectra_in_rows(
     texts = [cell for cell in cells if not headings.mass_in(cell)]
     if len(masses) < _MIN_WIDE_POINTS or (delimiter == " " and len(texts) > len(masses)):
         return None
-    if len(masses) < 20 and not any(
-        not text or headings.is_sheet_word(text) or headings.is_mz(text) for text in texts
-    ):
-        return None
     header = _header(seen, delimiter, len(cells))[0]
-    if header and len(header) >= len(cells) and (_is_header(header) or len(masses) < 20):
+    short = len(masses) < _SURE_AXIS
+    if header and len(header) >= len(cells) and (_is_header(header) or short):
         return None
     decimal = proven_decimal(masses) or "."
     values = [to_number(mass, decimal) or 0.0 for mass in masses]
     rising = sum(a < b for a, b in pairwise(values)) / (len(values) - 1)
-    if 0.1 < rising < 0.9 or len(set(values)) < 0.9 * len(values):
+    # A table of chosen features names its samples, and can list its masses in any order.
+    keyed = min(values) >= _LEAST_MASS and any(map(headings.is_sheet_word, texts))
+    if (0.1 < rising < 0.9 and not keyed) or len(set(values)) < 0.9 * len(values):
         return None
-    rows = _following(data, line, 3)
+    rows = _rows_below(data, line, delimiter, cells, _SURE_AXIS if short else 3)
+    headed = any(not text or headings.is_sheet_word(text) or headings.is_mz(text) for text in texts)
+    if short and not headed and not _tops_matrix(line, cells, values, rows, delimiter):
+        return None
     if not rows:
         raise DataError(f"line {line.number} holds m/z values, and no spectrum follows it.")
     corner = split(rows[0].text, delimiter)[0]
@@ -260,3 +324,48 @@ def _spectra_in_rows(
     if both and len(_following(data, line, len(masses))) == len(masses):
         return None
     return Table(delimiter, rows[0], cells, seen, spectra_in_rows=True)
+
+
+def _rows_below(data: bytes, axis: Line, delimiter: str, cells: list[str], most: int) -> list[Line]:
+    widths = [len(cells) + 1] if headings.mass_in(cells[0]) else [len(cells), len(cells) + 1]
+    rest = islice(lines(data, axis.offset, axis.number), 1, None)
+    rows = (line for line in rest if not line.is_comment or _fills(line, delimiter, widths))
+    return list(islice(rows, most))
+
+
+def _tops_matrix(
+    axis: Line, cells: list[str], masses: list[float], below: list[Line], delimiter: str
+) -> bool:
+    """Whether a few bare numbers are masses above spectra, and not the first row of a peak list."""
+    rows = [split(line.text, delimiter) for line in below]
+    if not rows or masses != sorted(masses) or masses[0] < _LEAST_MASS:
+        return False
+    if any(len(row) < len(cells) or len(trimmed(row)) > len(cells) + 1 for row in rows):
+        return False
+    # R quotes its header, and leaves its row names without a heading.
+    has_names = any(len(trimmed(row)) > len(cells) for row in rows)
+    places = [i + has_names for i, cell in enumerate(cells) if headings.mass_in(cell)]
+    grid = [[_value(row[i]) if i < len(row) else None for i in places] for row in rows]
+    values = sorted(value for row in grid for value in row if value)
+    if not values or all(value is None for value in grid[0]):
+        return False
+    if has_names:
+        return not is_number(rows[0][0]) or below[0].text.startswith('"')
+    prefixed = not is_number(cells[places[0]])
+    if prefixed or (axis.text.endswith('"') and '"' not in below[0].text):
+        return True
+    edge = [masses[0], *(row[0] for row in grid)]
+    if places[0] == 0 and all(a and b and a <= b for a, b in pairwise(edge)):
+        return False  # The masses run down the first column.
+    if (
+        all(all(a and b and a < b for a, b in pairwise(row)) for row in grid)
+        and values[-1] > masses[0]
+    ):
+        return False  # The line is a row like the others.
+    # Up to five intensities rise by chance too often, so these have to stand out in size.
+    ratio = masses[len(masses) // 2] / values[len(values) // 2]
+    return len(masses) > 5 or not 1 / 5 < ratio < 5
+
+
+def _value(cell: str) -> float | None:
+    return to_number(cell, proven_decimal([cell]) or ".")

@@ -40,6 +40,15 @@ def open_binary(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
+def open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
+    if info.flag_bits & 1:
+        raise DataError("it is encrypted. Unpack the archive with its password.")
+    try:
+        return archive.open(info)
+    except (NotImplementedError, ValueError) as error:
+        raise DataError(f"it cannot be unpacked ({error}). Unpack the archive yourself.") from error
+
+
 class _Bounded(io.BufferedIOBase):
     """A decompressing stream that stops at the limit."""
 
@@ -69,9 +78,20 @@ class _Bounded(io.BufferedIOBase):
 
 @dataclass(frozen=True)
 class Entry:
-    """A file under the name that msxr gives it. `path` is where it, or its archive, is on disk.
+    """A file, on disk or in an archive. Read it with `load`, `open` or `head`.
 
-    `beside` holds the other files of a format that has several, by the names its reader gave.
+    Attributes
+    ----------
+    name
+        Its path below the source that the user named.
+    path
+        Where it, or its archive, is on disk.
+    size, mtime
+        Its size in bytes, and when it last changed.
+    open_raw
+        Opens it without decompressing it.
+    beside
+        The other files of a format that has several, by the names that its reader gave.
     """
 
     name: str
@@ -113,6 +133,13 @@ class Entry:
                     yield _Bounded(stream, self.size)
 
     def head(self, size: int) -> bytes:
+        """The start of the decompressed bytes.
+
+        Parameters
+        ----------
+        size
+            The most bytes to give.
+        """
         with self.open() as stream:
             return stream.read(size)
 

@@ -1,6 +1,7 @@
 """What the heading of a table's column says that it holds."""
 
 import re
+from collections.abc import Iterable
 
 from msxr.io.formats.numerals import is_number
 
@@ -28,6 +29,12 @@ _SHEET = re.compile(
     r"id|name|code|label|class|group|batch|diagnosis|status|outcome|species|folder"
     r"|(?:subject|patient|animal|specimen) ?(?:id)?"
 )
+_SUBJECT = re.compile(r"id|name|code|(?:subject|patient|animal|specimen|isolate) ?(?:id)?")
+_ROLES = ("label", "class", "group", "batch")
+# Headings of measures that are just as likely to be initials, or the name of a visit.
+_NAME_TOO = re.compile(r"[a-z]{1,2}|res|baseline|noise|smoothed|corrected|peak")
+_MEAN = re.compile(r"(?:row |col |column )?(?:means?|average|avg|median|mittelwert)")
+_SPREAD = re.compile(r"sd|se|sem|cv|rsd|std|st ?d? ?dev|var|variance|min|max|standard \w+")
 _FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index|bin|bin index")
 _MZ_PREFIX = re.compile(r"(?:m/?z|mass|x)[ _:=]?", re.IGNORECASE)
 
@@ -72,6 +79,31 @@ def is_sample(heading: str) -> bool:
 
 def is_sheet_word(heading: str) -> bool:
     return is_sample(heading) or bool(_SHEET.fullmatch(plain(heading)))
+
+
+def is_subject(heading: str) -> bool:
+    return bool(_SUBJECT.fullmatch(plain(heading)))
+
+
+def is_role(heading: str) -> bool:
+    return plain(heading) in _ROLES
+
+
+def may_be_name(heading: str) -> bool:
+    """It reads as an intensity or a measure, and could also be what a sample is called."""
+    return bool(_NAME_TOO.fullmatch(plain(heading))) and (
+        is_intensity(heading) or is_measure(heading)
+    )
+
+
+def is_mean(heading: str) -> bool:
+    return bool(_MEAN.fullmatch(plain(heading)))
+
+
+def is_summary(heading: str, beside: Iterable[str]) -> bool:
+    """A statistic of the spectra. Without a mean `beside` it, `SD` is somebody's initials."""
+    spread = _SPREAD.fullmatch(plain(heading))
+    return is_mean(heading) or (bool(spread) and any(map(is_mean, beside)))
 
 
 def mass_in(heading: str) -> str | None:

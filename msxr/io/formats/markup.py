@@ -3,11 +3,13 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
+
+import numpy as np
 
 from msxr.errors import DataError
 from msxr.io.formats import limits
@@ -89,6 +91,21 @@ def read_xml(entry: Entry, until: str | None = None) -> Element:
                 f"its XML is damaged or cut short ({error}). Copy or export it again."
             ) from error
     return opened[0]
+
+
+def read_peaks(peaks: Iterable[tuple[str | None, str | None]]) -> tuple[np.ndarray, np.ndarray]:
+    """Masses and heights from their texts, with None for one that a peak lacks."""
+    values = []
+    for number, texts in enumerate(peaks, 1):
+        try:
+            values.append([float((text or "").replace(",", ".")) for text in texts])
+        except ValueError as error:
+            raise DataError(
+                f"its peak {number} has the mass {texts[0]!r} and the height {texts[1]!r}. "
+                "Export it again."
+            ) from error
+    mz, height = np.reshape(values, (-1, 2)).T.copy()
+    return mz, height
 
 
 def prepare_pyteomics() -> None:

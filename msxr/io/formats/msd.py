@@ -8,7 +8,7 @@ import numpy as np
 from msxr.errors import DataError
 from msxr.io.formats.arrays import from_base64, to_array, whole_number
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.markup import parseable, read_xml
+from msxr.io.formats.markup import parseable, read_peaks, read_xml
 from msxr.io.formats.reader import reader, xml_root
 from msxr.io.formats.spectrum import ReadOptions, Spectrum
 
@@ -21,11 +21,8 @@ def read_msd(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
     mz, intensity = (_decode(root.find(f"spectrum/{tag}")) for tag in ("mzArray", "intArray"))
     centroided = not mz.size and not intensity.size
     if centroided:
-        try:
-            peaks = [(p.get("mz"), p.get("intensity")) for p in root.iterfind("peaklist/peak")]
-            mz, intensity = np.array(peaks, dtype=np.float64).reshape(-1, 2).T.copy()
-        except ValueError as error:
-            raise DataError(f"its peak list is damaged ({error}). Save it again.") from error
+        peaks = root.iterfind("peaklist/peak")
+        mz, intensity = read_peaks((peak.get("mz"), peak.get("intensity")) for peak in peaks)
     metadata = {
         "centroided": centroided,
         "ms_level": whole_number(stated.get("msLevel") or 1, "MS level") or 1,

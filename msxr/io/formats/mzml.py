@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from msxr.errors import DataError
+from msxr.io.formats import numpress
 from msxr.io.formats.arrays import from_base64, to_array, whole_number, within_spectrum
 from msxr.io.formats.entries import Entry
 from msxr.io.formats.markup import parseable, prepare_pyteomics, pyteomics_errors, read_xml
@@ -50,8 +51,12 @@ def read_mzml(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
 
 
 def _embedded(array: Terms, count: int | None) -> np.ndarray:
+    data = from_base64(array["binary"] or "")
+    if packing := _lookup(array, numpress.METHODS):
+        method, zipped = packing
+        return numpress.decode(data, method, count, compressed=zipped or _ZLIB in array)
     dtype, compressed = encoding(array)
-    return to_array(from_base64(array["binary"] or ""), dtype, count, compressed=compressed)
+    return to_array(data, dtype, count, compressed=compressed)
 
 
 def encoding(array: Terms) -> tuple[str, bool]:
@@ -59,8 +64,8 @@ def encoding(array: Terms) -> tuple[str, bool]:
     for accession, name in array["names"].items():
         if accession not in (_ZLIB, _PLAIN) and ("compression" in name or "numpress" in name):
             raise DataError(
-                f"it uses '{name}', which msxr does not decode. Convert it with msconvert, "
-                "without numpress and with zlib or no compression."
+                f"it uses '{name}', which msxr does not decode here. Convert it with msconvert, "
+                "with zlib or no compression."
             )
     dtype = _lookup(array, _TYPES)
     if dtype is None:
@@ -71,6 +76,7 @@ def encoding(array: Terms) -> tuple[str, bool]:
 @cache
 def _parser() -> Any:
     prepare_pyteomics()
+    from pyteomics.auxiliary import cvstr
     from pyteomics.mzml import MzML
 
     class Parser(MzML):
@@ -78,6 +84,15 @@ def _parser() -> Any:
 
         def _param_value(self, attribs: dict[str, str]) -> str:
             return attribs.get("value", "")
+
+        def _param_name(self, attribs: dict[str, str]) -> str:
+            # Parameters are kept by name, which may be missing, or be that of a userParam too.
+            accession = attribs.get("accession")
+            return cvstr(f"{attribs.get('name', '')} ({accession})", accession)
+
+        def _insert_param(self, info: Terms, param: Any) -> None:
+            if info.get(param.name) != param.value:  # A group and its spectrum may both state it.
+                super()._insert_param(info, param)
 
         def _convert_types(self, name: str, info: Terms) -> None:
             """Numbers are checked where they are used, so that an error can name its spectrum."""
@@ -109,6 +124,7 @@ def read_run(
     shared = {
         "centroided": shapes[0] if len(shapes) == 1 else None,
         "acquired": None if run is None else iso_time(run.get("startTimeStamp")),
+        "written_by": None if head.find(".//software[@id='msxr']") is None else "msxr",
         **_read_instrument(head),
     }
     parser = _parser()

@@ -20,6 +20,12 @@ def _parser() -> Any:
     from pyteomics.mzxml import MzXML
 
     class Parser(MzXML):
+        def _convert_types(self, name: str, info: dict[str, Any]) -> None:
+            """Only the level is needed as a number. A malformed time or total must not matter."""
+            if name == "scan":
+                with within_spectrum(info.get("num")):
+                    info["msLevel"] = whole_number(info.get("msLevel") or 1, "MS level")
+
         def _decode_peaks(self, info: dict[str, Any]) -> None:
             """Leave arrays encoded, since pyteomics inflates without a limit."""
 
@@ -43,7 +49,7 @@ def read_mzxml(file: Entry, options: ReadOptions) -> Iterator[Spectrum]:
             metadata = {
                 "id": str(scan["num"]),
                 "ms_level": scan["msLevel"] or 1,
-                "centroided": None if centroided is None else centroided in (True, "1", "true"),
+                "centroided": None if centroided is None else centroided in ("1", "true"),
                 "polarity": {"+": "positive", "-": "negative"}.get(scan.get("polarity")),
                 "instrument": models[0] if models else None,
                 "plate": target.get("plateID"),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from msxr.errors import DataError
+from msxr.runtime.advice import option
 
 _SPACES = " '\u2019\xa0\u202f\u2009"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
@@ -51,6 +52,6 @@ def find_decimal(rows: list[tuple[int, list[str]]]) -> str:
             if "," in cell and is_number(cell):
                 raise DataError(
                     f"line {line}: the comma in '{cell}' may mark decimals or thousands, and no "
-                    "other number settles it. Give the decimal mark with --decimal."
+                    f"other number settles it. Give the decimal mark with {option('decimal')}."
                 )
     return "."

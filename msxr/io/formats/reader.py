@@ -16,7 +16,15 @@ HEAD_BYTES = 4096
 
 
 class Head:
-    """The start of a `file`, for readers to tell their formats by. `data` is its first 4 KiB."""
+    """The start of a `file`, for readers to tell their formats by.
+
+    Attributes
+    ----------
+    file
+        The file itself, with its `name` and `ending`.
+    data
+        Its first 4 KiB, decompressed.
+    """
 
     def __init__(self, file: Entry) -> None:
         self.file = file
@@ -43,7 +51,15 @@ class Head:
 
 
 class Redundant(NamedTuple):
-    """Files that are to be passed over, and what the user is told of them."""
+    """Files that are to be passed over, and what the user is told of them.
+
+    Attributes
+    ----------
+    names
+        The files' names.
+    notice
+        Why they are passed over, and how to read them anyway.
+    """
 
     names: Collection[str]
     notice: Notice
@@ -154,7 +170,18 @@ def reader(
 
 
 def xml_root(*names: str) -> Callable[[Head], bool]:
-    """A `sniff` for XML whose root element has one of these names."""
+    """A `sniff` for XML whose root element has one of some names.
+
+    Parameters
+    ----------
+    *names
+        The names, without a namespace.
+
+    Returns
+    -------
+    callable
+        The test of a `Head`.
+    """
     return lambda head: head.xml_root in names
 
 

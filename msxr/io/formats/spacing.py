@@ -5,6 +5,13 @@ import numpy as np
 _ISOTOPE_STEP = 1.003
 
 
+def looks_centroided(mz: np.ndarray, intensity: np.ndarray) -> bool:
+    """By the spacing, or by equal heights with gaps between: peaks noted as present in bins."""
+    if is_peak_list(mz):
+        return True
+    return bool(intensity.min() == intensity.max()) and missing_points(np.unique(mz)) is not None
+
+
 def is_peak_list(mz: np.ndarray) -> bool:
     """A profile's points lie on a grid, even with its zeros left out. Peaks lie anywhere."""
     if mz.size > 4000:
@@ -20,12 +27,24 @@ def is_peak_list(mz: np.ndarray) -> bool:
         return False
     if np.median(steps) > 0.01 * np.abs(mz).max():
         return bool(even.mean() < 0.5 or mz[0] > 100)
+    if _are_isotopes(mz, steps):
+        return True
     if (ratio < 2.1).mean() >= 0.9 and mz.size >= 200:  # Rounded m/z makes steps of 1 and 2 units.
         return False
     if even.mean() < 0.15 + 1 / np.sqrt(mz.size) and not _on_grid(steps):
         return True
     isotopes = np.abs(steps[1:][even] - _ISOTOPE_STEP) < 0.02
     return bool(2 * isotopes.sum() > isotopes.size and (steps != np.round(steps)).any())
+
+
+def _are_isotopes(mz: np.ndarray, steps: np.ndarray) -> bool:
+    """Isotopes are as far apart at any mass, while the step of a TOF grid grows with its root."""
+    close = steps[steps < 1.5]
+    if close.size < 10 or close.size > 0.9 * steps.size or mz[-1] < 1.3 * mz[0]:
+        return False
+    thirds = [np.median(third) for third in np.array_split(close, 3)]
+    jitter = np.median(np.abs(np.diff(close)))
+    return bool(np.allclose(thirds, _ISOTOPE_STEP, atol=0.02, rtol=0) and jitter > 1e-4)
 
 
 def _on_grid(steps: np.ndarray) -> bool:

@@ -13,10 +13,18 @@ from msxr.errors import UsageError
 class Spectrum:
     """One spectrum, with the points that its file holds, in the file's order.
 
-    `mz` is float64, and read-only where spectra share it. `metadata` always has `source`,
-    `format`, `centroided`, `ms_level` and `flags`. Where the file tells, it also has `id` (within
-    a file of several spectra), `title`, `instrument`, `plate`, `spot`, `acquired`, `mode`,
-    `polarity`, `calibration` and `columns` (text that the file attaches to the spectrum, by name).
+    Attributes
+    ----------
+    mz
+        float64, and read-only where spectra share it.
+    intensity
+        One value for each m/z.
+    metadata
+        Always has `source`, `format`, `centroided`, `ms_level` and `flags`, which msxr fills in
+        where a reader does not. `kind_guessed` marks a `centroided` that was judged from this
+        spectrum's spacing alone. Where the file tells, there are also `id` (within a file of
+        several spectra), `title`, `instrument`, `plate`, `spot`, `acquired`, `mode`, `polarity`,
+        `calibration`, `written_by` and `columns` (text that the file attaches, by name).
     """
 
     mz: np.ndarray
@@ -25,9 +33,14 @@ class Spectrum:
 
 
 class Notice(NamedTuple):
-    """One line on what a reader chose or left out. A `doubtful` one becomes a warning.
+    """One line on what a reader chose or left out.
 
-    Files with the same `text` share one line, so leave the file's name out of it.
+    Attributes
+    ----------
+    text
+        Files with the same text share one line, so leave the file's name out of it.
+    doubtful
+        Whether spectra may be lost or misread, which makes the line a warning.
     """
 
     text: str
@@ -36,7 +49,17 @@ class Notice(NamedTuple):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Answers to what a file leaves open. `read_spectra` describes them."""
+    """Answers to what a file leaves open.
+
+    Attributes
+    ----------
+    columns
+        The m/z and the intensity column, each by its heading or its number from 1.
+    centroided
+        Whether the files hold peak lists. msxr applies it to what a reader yields.
+    decimal
+        The decimal mark, '.' or ','.
+    """
 
     columns: tuple[str | int, str | int] | None = None
     centroided: bool | None = None

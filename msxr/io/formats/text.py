@@ -7,18 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from msxr.errors import DataError, UsageError, listing, suggestion
+from msxr.errors import DataError, UsageError, listing
 from msxr.io.formats import headings, limits
 from msxr.io.formats.cells import read_columns
-from msxr.io.formats.decoding import ascii_compatible, check_code_page, is_binary
-from msxr.io.formats.dialect import Table, body, find_table, names_mz, split, trimmed
+from msxr.io.formats.columns import Rows, choose_columns, named_columns
+from msxr.io.formats.decoding import ascii_compatible, code_page_doubt, is_binary
+from msxr.io.formats.dialect import (
+    Table,
+    body,
+    find_table,
+    is_row,
+    marked_lines,
+    names_mz,
+    split,
+    trimmed,
+)
 from msxr.io.formats.entries import Entry
-from msxr.io.formats.numerals import is_number
+from msxr.io.formats.long_tables import find_samples
+from msxr.io.formats.numerals import is_number, proven_decimal, to_number
 from msxr.io.formats.reader import HEAD_BYTES, Head, reader
 from msxr.io.formats.spacing import is_peak_list
-from msxr.io.formats.spectrum import ReadOptions, Spectrum, iso_time
-from msxr.io.formats.tables import group_rows, read_rows, read_wide
+from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum, iso_time
+from msxr.io.formats.tables import check_masses, described_as, read_rows, read_wide
+from msxr.runtime.advice import option
 
+_ROWS_JUDGED = 5
+_MOST_PEAK_MEASURES = 12
 _SHIMADZU_RUN = re.compile(r"Data: .*?:([A-Z]+\d+) (\d+) (\w{3})\w* (\d{4}) (\d\d:\d\d:\d\d)")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
@@ -31,7 +45,15 @@ def _holds_table(head: Head) -> bool:
     if not complete and _starts_table(head.text):
         return True
     data = head.text if complete else ascii_compatible(head.file.head(2**23))
-    return find_table(data) is not None or names_mz(data)
+    table = find_table(data)
+    return names_mz(data) if table is None else not _holds_outcomes(data, table)
+
+
+def _holds_outcomes(data: bytes, table: Table) -> bool:
+    """One row under headings that name neither m/z nor intensity, as in a file of labels."""
+    if table.spectra_in_rows or not table.header or len(list(islice(body(data, table), 2))) > 1:
+        return False
+    return not any(headings.is_mz(name) or headings.is_intensity(name) for name in table.header)
 
 
 def _starts_table(start: bytes) -> bool:
@@ -49,39 +71,137 @@ def _starts_table(start: bytes) -> bool:
     tabular=True,
     last_resort=True,
 )
-def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum]:
+def read_text(entry: Entry, options: ReadOptions) -> Iterator[Spectrum | Notice]:
     data = ascii_compatible(entry.load())
     table = None if is_binary(data) else find_table(data)
     if table is None:
         raise DataError(why_no_table(data))
+    yield from read_table(data, table, options)
+
+
+def read_table(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spectrum | Notice]:
+    yield from _lines_left_out(data, table)
     if table.spectra_in_rows:
         if options.columns:
             raise UsageError("columns does not apply to a table with a spectrum in each row.")
-        check_code_page(data, entry.name)
+        yield from _encoding(data)
         yield from read_rows(data, table, options)
         return
     header = _aligned_header(data, table)
-    mz, intensities = _choose_columns(header, table, options)
-    if len(intensities) > 1:
-        check_code_page(data, entry.name)
-        yield from read_wide(data, table, header, [mz, *intensities], options)
-        return
+    rows = [
+        split(line.text, table.delimiter) + [""] * len(header)
+        for line in islice(body(data, table), _ROWS_JUDGED)
+    ]
+    if options.columns:
+        mz, intensities = named_columns(options.columns, header)
+    elif table.header:
+        mz, intensities = choose_columns(header, rows)
+    else:
+        mz = next(i for i, cell in enumerate(rows[0]) if cell)
+        intensities = [mz + 1]
     wanted = [mz, *intensities]
-    samples = [i for i, name in enumerate(header) if i not in wanted and headings.is_sample(name)]
-    if not samples and len(data) > 4 * limits.MAX_POINTS:
+    spare = [i for i, name in enumerate(header) if name or any(row[i] for row in rows)]
+    spare = sorted(set(spare) - set(wanted))
+    if len(intensities) == 1:
+        yield from _read_points(data, table, header, rows, wanted, spare, options)
+        return
+    yield from _encoding(data)
+    yield from _columns_left_out(header, rows, spare, wanted)
+    if unsure := [header[i] for i in intensities if headings.may_be_name(header[i])]:
+        yield Notice(f"read {listing(unsure)} as the name(s) of spectra. {_choice()}")
+    if nameless := sum(not "".join(row[mz : mz + 1]) for row in table.notes):
+        yield Notice(f"left out {nameless} row(s) under the header, for want of a name.")
+    yield from read_wide(data, table, header, wanted, options)
+
+
+def _read_points(
+    data: bytes,
+    table: Table,
+    header: list[str],
+    rows: Rows,
+    wanted: list[int],
+    spare: list[int],
+    options: ReadOptions,
+) -> Iterator[Spectrum | Notice]:
+    """A table with one column of intensities: one spectrum, or many below each other."""
+    if len(data) > 4 * limits.MAX_POINTS and not any(map(headings.is_sample, header)):
         limits.check_points(max(data.count(b"\n"), data.count(b"\r")) - table.first.number)
-    masses, intensity = read_columns(data, table, wanted, options.decimal)
-    metadata = {"format": "text", **_read_preamble(table)}
+    mz, intensity = read_columns(data, table, wanted, options.decimal)
+    metadata = _read_preamble(table)
     if any(map(headings.is_peak_measure, header)):
         metadata["centroided"] = True
-    if samples:
-        check_code_page(data, entry.name)
-        for rows, described in group_rows(data, table, header, samples[0]):
-            yield Spectrum(masses[rows], intensity[rows], metadata | described)
+    if table.notes:
+        yield Notice(f"left out {len(table.notes)} row(s) between the header and the values.")
+    if samples := table.header and find_samples(data, table, header, spare, mz):
+        yield from _encoding(data)
+        used = [*samples.keys, *samples.described]
+        yield from _columns_left_out(header, rows, [i for i in spare if i not in used], wanted)
+        if [headings.is_sample(header[i]) for i in samples.keys] != [True]:
+            names = " and ".join(f"'{header[i]}'" for i in samples.keys)
+            yield Notice(f"read one spectrum for each {names}.")
+        for at, (key, own) in enumerate(samples.rows.items()):
+            columns = {header[i]: values[at] for i, values in samples.described.items()}
+            if len(key) > 1:
+                columns |= {header[i]: value for i, value in zip(samples.keys, key, strict=True)}
+            described = described_as("_".join(key), columns)
+            yield Spectrum(mz[own], intensity[own], metadata | described)
         return
-    if not options.columns and not table.header and len(header) > 2:
-        _check_unnamed_columns(masses, table)
-    yield Spectrum(masses, intensity, metadata)
+    if not options.columns:
+        if table.header:
+            yield from _columns_left_out(header, rows, spare, wanted)
+        elif spare:
+            yield _unnamed_columns(mz, table, rows, wanted[1], spare)
+        if not headings.is_mz(header[wanted[0]]):
+            check_masses(mz, header[wanted[0]], 2)
+    yield Spectrum(mz, intensity, metadata)
+
+
+def _choice() -> str:
+    return f"{option('columns')} names the m/z and the intensity column."
+
+
+def _encoding(data: bytes) -> Iterator[Notice]:
+    if doubt := code_page_doubt(data):
+        yield Notice(doubt, doubtful=True)
+
+
+def _lines_left_out(data: bytes, table: Table) -> Iterator[Notice]:
+    if titles := sum(not line.is_comment for line in table.preamble):
+        yield Notice(f"passed over {titles:,} line(s) above the table.")
+    marked = marked_lines(data, table)
+    rows = [line for line in marked if is_row(line, table)]
+    if rows:
+        names = listing(dict.fromkeys(split(line.text, table.delimiter)[0] for line in rows), 4)
+        yield Notice(f"read the rows of {names} as data, not as comments.")
+    if comments := len(marked) - len(rows):
+        yield Notice(f"passed over {comments:,} comment line(s) among the values.")
+
+
+def _columns_left_out(
+    header: list[str], rows: Rows, spare: list[int], wanted: list[int]
+) -> Iterator[Notice]:
+    if not spare:
+        return
+    strangers = [
+        i
+        for i in spare
+        if i > wanted[0]
+        and is_number(rows[0][i])
+        and not (header[i] and headings.is_measure(header[i]))
+        and not headings.is_summary(header[i], beside=header)
+    ]
+    # Numbers under no heading that we know may be spectra, unless this is plainly a peak list.
+    doubtful = len(strangers) > (len(wanted) == 2) and not any(
+        map(headings.is_peak_measure, header)
+    )
+    names = listing(header[i] or f"column {i + 1}" for i in spare)
+    if len(wanted) > 2:
+        yield Notice(f"left out {names}. Rename a column that is a spectrum.", doubtful)
+    else:
+        taken = header[wanted[1]] if wanted[1] < len(header) else ""
+        yield Notice(
+            f"read '{taken}' as the intensity, and left out {names}. {_choice()}", doubtful
+        )
 
 
 def why_no_table(data: bytes) -> str:
@@ -113,73 +233,32 @@ def _aligned_header(data: bytes, table: Table) -> list[str]:
     return header or [""] * width
 
 
-def _choose_columns(header: list[str], table: Table, options: ReadOptions) -> tuple[int, list[int]]:
-    """The m/z column and the intensity columns."""
-    if options.columns:
-        mz, intensity = (_find_column(column, header) for column in options.columns)
-        if mz == intensity:
-            raise UsageError("columns names one column twice. Give m/z, then intensity.")
-        return mz, [intensity]
-    first = split(table.first.text, table.delimiter)
-    if not table.header:
-        start = next(i for i, cell in enumerate(first) if cell)
-        return start, [start + 1]
-    advice = f"Name the m/z and intensity columns with --columns; it has {listing(header)}."
-    named = [i for i, name in enumerate(header) if headings.is_mz(name)]
-    if len(named) > 1 and len({headings.plain(header[i]) for i in named}) < len(named):
-        raise DataError(f"it has several m/z columns. {advice}")
-    numeric = [i for i, cell in enumerate(first[: len(header)]) if is_number(cell)]
-    if named:
-        mz = min(named, key=lambda i: "z" not in header[i].lower())
-    else:
-        if len(numeric) > 2 and not header[numeric[0]] and first[numeric[0]] in ("0", "1"):
-            numeric = numeric[1:]  # Row numbers.
-        mz = next((i for i in numeric if not headings.is_intensity(header[i])), 0)
-        if headings.is_flight_time(header[mz]):
-            raise DataError(f"it has '{header[mz]}' and no m/z column. {advice}")
-    others = [i for i in range(len(header)) if i != mz and i not in named]
-    exact = [i for i in others if headings.is_intensity(header[i])]
-    unknown = [i for i in others if not headings.is_measure(header[i]) and i not in exact]
-    unknown = [i for i in unknown if not headings.is_sheet_word(header[i]) or i in numeric]
-    if exact and all(len(header[i]) == 1 for i in exact) and unknown:
-        return mz, sorted(exact + unknown)  # Samples named A to Z.
-    if len(exact) > 1 and len({headings.plain(header[i]) for i in exact}) == 1:
-        raise DataError(f"it has several intensity columns. {advice}")
-    if exact:
-        numbered = all(header[i][-1].isdigit() for i in exact)
-        return mz, exact if numbered else exact[:1]
-    if len(header) > 2 and not any(map(headings.is_peak_measure, header)) and unknown:
-        return mz, unknown
-    fallback = [i for i in others if headings.is_relative(header[i])] or unknown or others
-    if len(fallback) != 1:
-        raise DataError(f"no heading says which column is the intensity. {advice}")
-    return mz, fallback
-
-
-def _find_column(column: str | int, header: list[str]) -> int:
-    names = [name.casefold() for name in header]
-    if isinstance(column, str) and column.strip().casefold() in names:
-        return names.index(column.strip().casefold())
-    if str(column).isdecimal() and 1 <= int(column) <= len(header):
-        return int(column) - 1
-    hint = suggestion(column, filter(None, header)) if any(header) else "It has no header."
-    raise UsageError(f"it has no column '{column}'. {hint} Numbers run from 1 to {len(header)}.")
-
-
-def _check_unnamed_columns(mz: np.ndarray, table: Table) -> None:
-    """Peak lists put m/z and intensity first. Of other tables, that is not known."""
-    cells = trimmed(split(table.first.text, table.delimiter))
-    if len(list(filter(is_number, cells))) <= 2:
-        return
+def _unnamed_columns(
+    mz: np.ndarray, table: Table, rows: Rows, intensity: int, spare: list[int]
+) -> Notice:
+    """Peak lists put m/z and intensity first. Of other tables without a header, that is unknown."""
+    cells = trimmed(rows[0])
+    mark = proven_decimal(cell for row in rows for cell in row) or "."
+    numbers = {i: [to_number(row[i], mark) or 0 for row in rows] for i in (intensity, *spare)}
+    heights = numbers.pop(intensity)
+    further = [np.abs(own).mean() for own in numbers.values() if any(own) and own != heights]
+    # The columns of a matrix are alike in size, while S/N, width and area are not like a height.
+    height = np.abs(heights).mean()
+    alike = sum(height / 5 <= size <= height * 5 for size in further)
+    matrix = (alike and 2 * alike >= len(further)) or len(spare) > _MOST_PEAK_MEASURES
     cut = table.delimiter == "," and len(cells) <= 4 and not re.search(r'[."]', table.first.text)
     # Headings with spaces in them cannot be laid over columns that spaces separate.
     headed = any(map(headings.is_mz, table.preamble[-1].text.split())) if table.preamble else False
-    if cut or headed or not is_peak_list(mz):
+    numeric = any(is_number(row[i]) for row in rows for i in spare)
+    if numeric and (matrix or cut or headed or mz.min() <= 0 or not is_peak_list(mz)):
         raise DataError(
             f"line {table.first.number} ('{table.first.text[:60]}') has {len(cells)} columns and "
-            "no header that fits. Add one, or name the m/z and intensity columns with --columns"
+            "no header that fits. Add one that names the m/z column and each spectrum or, for one "
+            f"spectrum, name its two columns with {option('columns')}"
             + ("; decimal commas need ';' or tabs between cells." if cut else ".")
         )
+    text = f"it has no header, so it was read as m/z and intensity, without {len(spare)} more"
+    return Notice(f"{text} column(s). If those are spectra, add a header.", bool(further))
 
 
 def _read_preamble(table: Table) -> dict[str, Any]:

@@ -8,14 +8,16 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import count
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
+
+import dask
 
 from msxr.errors import DataError
 from msxr.io.formats import limits
-from msxr.io.formats.entries import Entry, explained, open_binary
+from msxr.io.formats.entries import Entry, explained, open_binary, open_member
 
 
 def is_archive(head: bytes) -> bool:
@@ -54,7 +56,9 @@ class Unpacker:
 
     @cached_property
     def _folder(self) -> Path:
-        return Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="msxr-")))
+        shared = dask.config.get("temporary-directory", None)
+        scratch = tempfile.TemporaryDirectory(prefix="msxr-", dir=shared)
+        return Path(self._stack.enter_context(scratch))
 
     def _spool(self, stream: Any) -> Path:
         """Keep what has no random access in a temporary file, named by a number."""
@@ -78,7 +82,7 @@ class Unpacker:
             with archive.open() as stream:
                 path = self._spool(stream)
         try:
-            opened = zipfile.ZipFile(_Unheld(path))
+            opened = _Zip(path)
         except (NotImplementedError, ValueError) as error:
             raise zipfile.BadZipFile(error) from error
         self._count(archive, sum(info.file_size for info in opened.infolist()))
@@ -88,7 +92,9 @@ class Unpacker:
                     _name(prefix, _zip_name(info)),
                     time.mktime((*info.date_time, 0, 0, -1)),
                 )
-                yield Entry(name, archive.path, info.file_size, mtime, partial(_open, opened, info))
+                yield Entry(
+                    name, archive.path, info.file_size, mtime, partial(open_member, opened, info)
+                )
 
     def _tar(self, archive: Entry, prefix: str) -> Iterator[Entry]:
         copies: dict[str, tuple[Path, int]] = {}
@@ -110,6 +116,33 @@ class Unpacker:
                 raise tarfile.ReadError("no end-of-archive mark")
             while stream.read(2**20):  # A compressor's checksum comes last.
                 pass
+
+
+class _Zip(zipfile.ZipFile):
+    """A zip on disk that can be sent to a worker of a cluster, which opens it anew."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        super().__init__(_Unheld(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Unopened, (self._path, self._path.stat().st_mtime_ns)
+
+
+class _Unopened:
+    """Opens at the first read, so that a worker which cannot see the file can say so."""
+
+    def __init__(self, path: Path, mtime: int) -> None:
+        self._path, self._mtime = path, mtime
+
+    def open(self, info: zipfile.ZipInfo) -> Any:
+        return _opened(self._path, self._mtime).open(info)
+
+
+@lru_cache(maxsize=4)
+def _opened(path: Path, mtime: int) -> _Zip:
+    """A large zip's directory is read once by each worker, and again if the file changes."""
+    return _Zip(path)
 
 
 class _Unheld(io.RawIOBase):
@@ -147,12 +180,3 @@ def _zip_name(info: zipfile.ZipInfo) -> str:
         return info.filename if info.flag_bits & 0x800 else info.filename.encode("cp437").decode()
     except UnicodeError:
         return info.filename
-
-
-def _open(opened: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
-    if info.flag_bits & 1:
-        raise DataError("it is encrypted. Unpack the archive with its password.")
-    try:
-        return opened.open(info)
-    except (NotImplementedError, ValueError) as error:
-        raise DataError(f"it cannot be unpacked ({error}). Unpack the archive yourself.") from error

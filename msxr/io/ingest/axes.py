@@ -11,6 +11,7 @@ import xarray as xr
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.ingest.spool import Parsed, Spool
 from msxr.kernels.coverage import zero_unmeasured
+from msxr.runtime.advice import either, option
 
 Range = tuple[float | None, float | None]
 
@@ -77,8 +78,11 @@ def common_axis(
     if not axis.size or not (lows < highs).any():
         span = f"The files cover m/z {ends.min():,.6g} to {ends.max():,.6g}"
         if mz_range is None:
-            raise DataError(f"{span}, in too few points for profiles. Try --centroided.")
-        raise UsageError(f"{span}, and no point lies in --mz-range. Give a range inside that.")
+            advice = f"Try {option('centroided', True)}."
+            raise DataError(f"{span}, in too few points for profiles. {advice}")
+        raise UsageError(
+            f"{span}, and no point lies in {option('mz_range')}. Give a range inside that."
+        )
 
     if (count := len({spectrum.digest for spectrum in spectra})) > 1:
         logging.getLogger("msxr").info(
@@ -136,7 +140,8 @@ def _warn_of_ranges(ids: Sequence[str], lows: np.ndarray, highs: np.ndarray, sla
     distance = np.maximum(abs(lows - lows[typical]), abs(highs - highs[typical]))
     odd = np.flatnonzero(distance >= min(slack, distance.max())).tolist()
     named = listing(f"{ids[row]} ({lows[row]:.6g} to {highs[row]:.6g})" for row in odd)
-    shared = f"--mz-range {np.ceil(lows.max()):.0f}:{np.floor(highs.min()):.0f}"
+    low, high = f"{np.ceil(lows.max()):.0f}", f"{np.floor(highs.min()):.0f}"
+    shared = either(f"--mz-range {low}:{high}", f"mz_range=({low}, {high})")
     remedy = f"keep what all share with {shared}" if lows.max() < highs.min() else "split the study"
     warnings.warn(
         f"The mass ranges differ: against m/z {lows[typical]:.6g} to {highs[typical]:.6g}, "

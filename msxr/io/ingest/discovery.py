@@ -17,7 +17,14 @@ from msxr.io.formats.spectrum import ReadOptions, Spectrum
 from msxr.io.ingest.archives import Unpacker
 from msxr.io.ingest.files import SpectrumFile, tell
 from msxr.io.ingest.recognition import VENDOR_FORMATS, Recogniser, Recognition
-from msxr.io.ingest.walking import disk_entry, is_litter, is_own_output, name_sources, walk
+from msxr.io.ingest.walking import (
+    absolute,
+    disk_entry,
+    is_litter,
+    is_own_output,
+    name_sources,
+    walk,
+)
 
 _VENDOR_MARKS = re.compile(r"analysis\.(?:baf|tdf|tsf|yep)|acqdata|ser|_func.*|_header\.txt")
 
@@ -70,7 +77,7 @@ def find_files(sources: Sequence[Path], *, ignore: Collection[Path] = ()) -> Ite
         for path, name in name_sources(sources).items():
             search.add_source(path, name, ignore)
         search.settle_doubts()
-        search.drop_redundant()
+        search.drop_redundant(sources)
         found = Listing(sorted(search.files, key=lambda file: file.name), sorted(search.strays))
         if not found.files:
             passed = f" Passed over: {listing(found.strays)}." if found.strays else ""
@@ -86,7 +93,6 @@ class _Search:
     def __init__(self, stack: ExitStack) -> None:
         self.unpacker = Unpacker(stack)
         self.recogniser = Recogniser()
-        self.named: set[str] = set()
         self.companions: set[str] = set()
         self.doubts: list[tuple[Entry, Recognition]] = []
         self.files: list[SpectrumFile] = []
@@ -113,7 +119,6 @@ class _Search:
         else:
             verdict = self.recogniser.file(entry, named=not name)
         if verdict.reader:
-            self.named.add(entry.name)
             self._add_file(entry, verdict.reader, partial(_on_disk, entry))
         elif verdict.kind == "archive":
             self._add_archive(entry, name, depth=1)
@@ -213,17 +218,19 @@ class _Search:
                 self._refuse(entry, verdict.reason)
             else:
                 self.strays.append(entry.name)
-                if verdict.kind != "stray" or entry.ending == ".xlsx":
+                if verdict.kind != "stray" or entry.ending in (".xlsx", ".xls", ".ods"):
                     self.reasons.append((entry.name, verdict.reason))
 
-    def drop_redundant(self) -> None:
+    def drop_redundant(self, sources: Sequence[Path]) -> None:
         """Pass over the files that a format knows to repeat others, unless the user named them."""
+        paths = {absolute(source) for source in sources}
+        named = {f.name for f in self.files if f.path in paths and f.name.endswith(f.path.name)}
         for reader in READERS.values():
             if reader.redundant is None:
                 continue
             formats = {file.name: file.reader.name if file.reader else "" for file in self.files}
             found = reader.redundant(formats)
-            if found and (dropped := set(found.names) - self.named):
+            if found and (dropped := set(found.names) - named):
                 self.files = [file for file in self.files if file.name not in dropped]
                 tell(found.notice)
 

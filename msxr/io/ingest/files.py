@@ -13,7 +13,7 @@ from msxr.errors import DataError, MsxrError, MsxrWarning, UsageError
 from msxr.io.formats import limits
 from msxr.io.formats.entries import Entry
 from msxr.io.formats.reader import Reader
-from msxr.io.formats.spacing import is_peak_list
+from msxr.io.formats.spacing import looks_centroided
 from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum
 from msxr.runtime.advice import option
 
@@ -107,7 +107,8 @@ class SpectrumFile:
         if options.centroided is not None or reader.raw_counts:
             metadata["centroided"] = bool(options.centroided)
         elif "centroided" not in metadata:
-            metadata["centroided"] = bool(mz.size) and is_peak_list(mz)
+            metadata["centroided"] = bool(mz.size) and looks_centroided(mz, intensity)
+            metadata["kind_guessed"] = True
         return finished
 
 

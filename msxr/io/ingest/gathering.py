@@ -3,9 +3,9 @@
 import logging
 import os
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -19,17 +19,22 @@ from msxr.cohort.build import peak_list_axis
 from msxr.cohort.columns import ROLES, as_text
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
-from msxr.io.formats.spectrum import ReadOptions
+from msxr.io.formats.spectrum import Notice, ReadOptions
 from msxr.io.ingest import axes
 from msxr.io.ingest.annotation import INSTRUMENT_COLUMNS, column_names, respelled
 from msxr.io.ingest.discovery import find_files
+from msxr.io.ingest.files import tell
+from msxr.io.ingest.kinds import settle_kind
 from msxr.io.ingest.naming import folder_labels, sample_ids
+from msxr.io.ingest.repeats import without_exports
 from msxr.io.ingest.spool import Haul, Parsed, Spool
 from msxr.io.store.chunks import is_url
+from msxr.runtime.advice import option
 from msxr.runtime.blocks import block_rows, lazy
 from msxr.runtime.outputs import Location
 
 _MOST_SOURCES_NAMED = 20
+_MOST_NOTICES = 10
 _log = logging.getLogger("msxr")
 
 
@@ -61,7 +66,13 @@ def gather(
     ignore = [] if request.sheet is None else [Path(request.sheet)]
     with find_files(request.sources, ignore=ignore) as found:
         haul = spool.fill(found.files, request.options, skip_bad=request.skip_bad)
-    centroided = _settle_kind(haul, request.skip_bad)
+        haul.spectra = without_exports(haul.spectra)
+
+        def read_as_lists(names: set[str]) -> Haul:
+            files = [file for file in found.files if file.name in names]
+            return spool.fill(files, replace(request.options, centroided=True), skip_bad=False)
+
+        centroided = settle_kind(haul, spool, read_as_lists, skip_bad=request.skip_bad)
     _tell(haul, found.strays)
     spectra = haul.spectra
     ids = sample_ids([spectrum.metadata for spectrum in spectra])
@@ -112,26 +123,6 @@ def _recorded_sources(sources: list[Path]) -> list[str]:
     return [os.path.commonpath([p for p in paths if p.anchor == drive]) for drive in drives]
 
 
-def _settle_kind(haul: Haul, skip_bad: bool) -> bool:
-    """Whether this is a cohort of peak lists. One cohort cannot hold both kinds."""
-    kinds = Counter(s.metadata["centroided"] for s in haul.spectra if s.place.points)
-    centroided = kinds[True] > kinds[False]
-    odd = [s for s in haul.spectra if s.place.points and s.metadata["centroided"] != centroided]
-    if odd:
-        files = dict.fromkeys(spectrum.metadata["source"] for spectrum in odd)
-        few, most = ("profiles", "peak lists") if centroided else ("peak lists", "profiles")
-        if not skip_bad:
-            raise DataError(
-                f"{len(odd):,} spectra are {few} among {most}: {listing(files)}. Convert each "
-                "kind apart, leave these out with --skip-bad, or say what all are with "
-                "--centroided or --profile."
-            )
-        haul.skipped += [{"file": name, "reason": f"{few} among {most}."} for name in files]
-        unwanted = set(map(id, odd))
-        haul.spectra = [spectrum for spectrum in haul.spectra if id(spectrum) not in unwanted]
-    return centroided
-
-
 def _tell(haul: Haul, strays: list[str]) -> None:
     reasons = listing((f"{s['file']} ({s['reason'].rstrip('.')})" for s in haul.skipped), 5)
     if not haul.spectra:
@@ -139,6 +130,17 @@ def _tell(haul: Haul, strays: list[str]) -> None:
         raise DataError(f"The files gave no MS1 spectrum. {why}. Check how they were exported.")
     if strays:
         _log.info(f"Passed over {len(strays):,} file(s) without spectra: {listing(strays, 4)}.")
+    files_of: dict[Notice, dict[str, None]] = defaultdict(dict)
+    for notice, name in haul.notices:
+        files_of[notice][name] = None
+    # Every file can have a wording of its own. The doubtful ones come first.
+    notices = sorted(files_of, key=lambda notice: not notice.doubtful)
+    for notice in notices[:_MOST_NOTICES]:
+        tell(notice, listing(files_of[notice], 2))
+    if rest := notices[_MOST_NOTICES:]:
+        names = dict.fromkeys(name for notice in rest for name in files_of[notice])
+        text = "more such notices, which msxr.read_spectra gives for each file."
+        tell(Notice(text, rest[0].doubtful), listing(names, 2))
     if haul.fragments:
         _log.info(f"Left out {haul.fragments:,} MS2 scan(s).")
     if haul.skipped:
@@ -204,7 +206,7 @@ def _peak_lists(
             counts[row] = kept.size
             lightest, heaviest = min(lightest, kept[0]), max(heaviest, kept[-1])
     if not counts.any():
-        raise UsageError("No peak lies in --mz-range. Give a wider range.")
+        raise UsageError(f"No peak lies in {option('mz_range')}. Give a wider range.")
     width = int(counts.max())
     rows = da.from_array(places, (block_rows(width), -1), name=False)
     masses, heights = (

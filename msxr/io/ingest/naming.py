@@ -12,7 +12,7 @@ _ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.(gz|bz2|xz))?)$", re.IGNORECASE)
 # Bruker's <sample>/0_<spot>/<run>/1SLin/fid, also with 1Lin; any of the folders can be absent.
 _BRUKER = re.compile(
     r"(?P<above>.*?)(?P<spot>/\d+_[A-Z]+\d+[^/]*)?(?P<run>/\d+(?=/1(?:S|Lin|Ref)))?"
-    r"(?P<mode>/1(?:S\w+|Lin|Ref))?/fid[^/]*",
+    r"(?P<mode>/1(?:S\w+|Lin|Ref))?/(?:fid[^/]*|(?:pdata/\d+/)?peaklist\.xml)",
     re.IGNORECASE | re.DOTALL,
 )
 

@@ -49,8 +49,6 @@ VENDOR_FORMATS = {
     ".wiff": f"it is a Sciex wiff file, which msxr cannot read. {_CONVERT}",
     ".t2d": f"it is a Sciex t2d file, which msxr cannot read. {_CONVERT}",
     ".lcd": f"it is a Shimadzu lcd file, which msxr cannot read. {_CONVERT}",
-    ".mgf": f"it is an MGF list of fragment spectra, which msxr does not read. {_CONVERT}",
-    ".mzdata": "it is mzData, which msxr cannot read. Convert it to mzML with OpenMS.",
     ".7z": "it is a 7-Zip archive, which msxr cannot open. Unpack it, or pack it as zip or tar.",
     ".rar": "it is a RAR archive, which msxr cannot open. Unpack it, or pack it as zip or tar.",
 }
@@ -103,7 +101,7 @@ class Recogniser:
             return self._judge(Head(entry), document=bool(document) and not named)
         except DataError as error:
             expected = entry.ending in self._text_endings | self._telling_endings | {".xml", ""}
-            return Recognition("damaged" if expected else "stray", str(error))
+            return Recognition("damaged" if expected else "junk", str(error))
 
     def _judge(self, head: Head, document: bool) -> Recognition:
         ending = head.file.ending
@@ -113,7 +111,7 @@ class Recogniser:
             return Recognition("spectra", reader=reader)
         if document:
             return Recognition("stray", "it is a document.")
-        if ending in _OFFICE_ENDINGS:
+        if ending in _OFFICE_ENDINGS and (is_archive(head.data) or is_binary(head.text)):
             return Recognition("stray", "it is an office document with no table of spectra.")
         if is_archive(head.data):
             return Recognition("archive")
@@ -146,6 +144,9 @@ class Recogniser:
         if _SHEET_NAME.fullmatch(head.file.plain_name) or self._is_sheet(text):
             advice = f"Give it with {option('sheet')}."
             return Recognition("stray", f"it looks like a sample sheet. {advice}")
+        if find_table(text):  # The text reader declined it.
+            reason = "it has one row of numbers, under headings that name no m/z or intensity."
+            return Recognition("stray", reason)
         prose = ending not in (".csv", ".tsv") and len(re.findall(rb"[a-z]{2,} ", text)) > 4
         return Recognition("foreign" if prose else "junk", why_no_table(text))
 

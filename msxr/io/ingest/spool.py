@@ -1,4 +1,4 @@
-"""Parse each raw file once, on every core, into scratch files that hold the points as they came.
+"""Parse each raw file once, on every core or on a cluster, into scratch files of its points.
 
 The cohort's axis is known only when every file has been seen. A part of the spool is named after
 the files in it, so a run that was interrupted finds its finished parts again.
@@ -8,22 +8,26 @@ import hashlib
 import json
 import logging
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from msxr import __version__
-from msxr.errors import DataError
-from msxr.io.formats.spectrum import ReadOptions
+from msxr.errors import DataError, UsageError
+from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum
 from msxr.io.ingest.files import SpectrumFile
 from msxr.io.ingest.tidying import tidy
 from msxr.io.store.chunks import DamageError, pack, unpack
 from msxr.runtime import progress
+from msxr.runtime.advice import is_command, on_command_line, option
 from msxr.runtime.blocks import workers
+from msxr.runtime.jobs import active_client, run_jobs
 
 _FILES_PER_PART = 16
 
@@ -54,6 +58,16 @@ class Haul:
     spectra: list[Parsed] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     fragments: int = 0
+    # Each with the name of its file.
+    notices: list[tuple[Notice, str]] = field(default_factory=list)
+    resumed_files: int = 0
+
+    def add(self, other: "Haul") -> None:
+        self.spectra += other.spectra
+        self.skipped += other.skipped
+        self.fragments += other.fragments
+        self.notices += other.notices
+        self.resumed_files += other.resumed_files
 
 
 @dataclass(frozen=True)
@@ -64,29 +78,47 @@ class Spool:
         self.folder.mkdir(exist_ok=True)
         starts = range(0, len(files), _FILES_PER_PART)
         groups = [files[start : start + _FILES_PER_PART] for start in starts]
-        haul, resumed, stop = Haul(), 0, threading.Event()
-
-        def parse(group: Sequence[SpectrumFile]) -> tuple[Haul, bool]:
-            part = _part_number(group, options)
-            if earlier := self._recall(part):
-                return earlier, True
-            return self._parse(part, group, options, skip_bad, stop), False
-
-        pool = ThreadPoolExecutor(workers())
-        with progress.task(f"Reading {len(files):,} files", len(files)) as advance:
-            try:
-                for group, (found, recalled) in zip(groups, pool.map(parse, groups), strict=True):
-                    haul.spectra += found.spectra
-                    haul.skipped += found.skipped
-                    haul.fragments += found.fragments
-                    resumed += recalled * len(group)
-                    advance(len(group))
-            finally:
-                stop.set()
-                pool.shutdown(cancel_futures=True)
-        if resumed:
-            logging.getLogger("msxr").info(f"Resumed: {resumed:,} files had been read already.")
+        haul, description = Haul(), f"Reading {len(files):,} files"
+        if active_client():
+            present = frozenset(path for path in {file.path for file in files} if path.exists())
+            order = _Order(self.folder.absolute(), options, skip_bad, present, is_command())
+            for found in run_jobs(_on_worker, order, groups, threads=1, description=description):
+                haul.add(found)
+        else:
+            stop, pool = threading.Event(), ThreadPoolExecutor(workers())
+            parse = partial(self.part, options=options, skip_bad=skip_bad, stop=stop)
+            with progress.task(description, len(files)) as advance:
+                try:
+                    for group, found in zip(groups, pool.map(parse, groups), strict=True):
+                        haul.add(found)
+                        advance(len(group))
+                finally:
+                    stop.set()
+                    pool.shutdown(cancel_futures=True)
+        if haul.resumed_files:
+            logging.getLogger("msxr").info(
+                f"Resumed: {haul.resumed_files:,} files had been read already."
+            )
         return haul
+
+    def part(
+        self,
+        files: Sequence[SpectrumFile],
+        options: ReadOptions,
+        skip_bad: bool,
+        stop: threading.Event,
+    ) -> Haul:
+        """Parse some files into one part, unless that is there already."""
+        part = _part_number(files, options)
+        if earlier := self._recall(part):
+            return replace(earlier, resumed_files=len(files))
+        return self._parse(part, files, options, skip_bad, stop)
+
+    def keep(self, spectra: Iterable[Spectrum]) -> list[Parsed]:
+        """Spool spectra that come from no file of their own. Each call replaces the last one's."""
+        with self._points(0).open("wb") as out:
+            writer = _PartWriter(0, out)
+            return [writer.add(one.mz, one.intensity, one.metadata) for one in spectra]
 
     def axis(self, place: Place) -> np.ndarray:
         with self._points(place.part).open("rb") as file:
@@ -109,12 +141,13 @@ class Spool:
 
     def _recall(self, part: int) -> Haul | None:
         try:
-            rows, fragments, size = json.loads(self._index(part).read_bytes())
+            rows, fragments, notices, size = json.loads(self._index(part).read_bytes())
             if self._points(part).stat().st_size != size:
                 return None
         except (OSError, ValueError):
             return None
-        return Haul([Parsed._make([*row[:-1], Place(*row[-1])]) for row in rows], [], fragments)
+        spectra = [Parsed._make([*row[:-1], Place(*row[-1])]) for row in rows]
+        return Haul(spectra, [], fragments, [(Notice(*notice), name) for notice, name in notices])
 
     def _parse(
         self,
@@ -128,29 +161,66 @@ class Spool:
         with self._points(part).open("wb") as out:
             writer = _PartWriter(part, out)
             for file in files:
-                kept, fragments = [], 0
                 try:
-                    for spectrum in file.read(options):
-                        if stop.is_set():
-                            raise CancelledError
-                        if spectrum.metadata["ms_level"] > 1:
-                            fragments += 1
-                            continue
-                        clean = tidy(spectrum)
-                        kept.append(writer.add(clean.mz, clean.intensity, clean.metadata))
+                    haul.add(_parse_file(file, options, writer, stop))
                 except DataError as error:
                     if not skip_bad:
-                        raise DataError(f"{error} --skip-bad leaves bad files out.") from error
+                        advice = f"{option('skip_bad', True)} leaves bad files out."
+                        raise DataError(f"{error} {advice}") from error
                     reason = str(error).removeprefix(f"{file.name}: ")
                     haul.skipped.append({"file": file.name, "reason": reason})
-                else:
-                    haul.spectra += kept
-                    haul.fragments += fragments
         # The index marks the part as finished. A file that failed may read well another time.
         if not haul.skipped:
-            index = [haul.spectra, haul.fragments, self._points(part).stat().st_size]
+            index = [haul.spectra, haul.fragments, haul.notices, self._points(part).stat().st_size]
             self._index(part).write_text(json.dumps(index, default=str))
         return haul
+
+
+class _Order(NamedTuple):
+    """What a worker needs besides its files. `present` are the paths that the client can see."""
+
+    folder: Path
+    options: ReadOptions
+    skip_bad: bool
+    present: frozenset[Path]
+    from_command: bool
+
+
+def _on_worker(order: _Order, files: Sequence[SpectrumFile]) -> Haul:
+    # Not a DataError: these files are sound, and must not be skipped as bad.
+    for path in (order.folder, *order.present.intersection(file.path for file in files)):
+        if not path.exists():
+            raise UsageError(
+                f"A worker of the cluster cannot see {path}. Keep the raw files, the output and "
+                "dask's temporary-directory on a disk that all share, or work without the cluster."
+            )
+    with on_command_line() if order.from_command else nullcontext():
+        return Spool(order.folder).part(files, order.options, order.skip_bad, threading.Event())
+
+
+def _parse_file(
+    file: SpectrumFile, options: ReadOptions, writer: "_PartWriter", stop: threading.Event
+) -> Haul:
+    haul = Haul()
+    for spectrum in file.read(options, lambda notice, name: haul.notices.append((notice, name))):
+        if stop.is_set():
+            raise CancelledError
+        if spectrum.metadata["ms_level"] > 1:
+            haul.fragments += 1
+        else:
+            clean = _tidied(spectrum)
+            haul.spectra.append(writer.add(clean.mz, clean.intensity, clean.metadata))
+    return haul
+
+
+def _tidied(spectrum: Spectrum) -> Spectrum:
+    try:
+        return tidy(spectrum)
+    except DataError:
+        if not spectrum.metadata.get("kind_guessed"):
+            raise
+    # Its gaps are too wide for the profile that it was taken for.
+    return tidy(replace(spectrum, metadata=spectrum.metadata | {"centroided": True}))
 
 
 class _PartWriter:
@@ -189,4 +259,5 @@ def _get(file: BinaryIO, start: int, size: int, points: int, dtype: type) -> np.
 
 def _part_number(files: Sequence[SpectrumFile], options: ReadOptions) -> int:
     facts = [__version__, options, [(f.path, f.name, f.size, f.mtime) for f in files]]
+    facts.append([file.reader and file.reader.name for file in files])
     return int(hashlib.sha256(ascii(facts).encode()).hexdigest()[:15], 16)

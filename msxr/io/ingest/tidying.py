@@ -7,6 +7,7 @@ from msxr.io.formats import limits
 from msxr.io.formats.reader import READERS
 from msxr.io.formats.spacing import missing_points
 from msxr.io.formats.spectrum import Spectrum
+from msxr.runtime.advice import option
 
 
 def tidy(spectrum: Spectrum) -> Spectrum:
@@ -38,7 +39,7 @@ def tidy(spectrum: Spectrum) -> Spectrum:
             except DataError as error:
                 raise DataError(
                     f"{metadata.get('source')}: its m/z values leave gaps too wide for a profile. "
-                    "If it is a peak list, give --centroided."
+                    f"If it is a peak list, give {option('centroided', True)}."
                 ) from error
             place = np.arange(mz.size) + np.concatenate([[0], np.cumsum(missing, dtype=np.int64)])
             filled = np.zeros(place[-1] + 1)

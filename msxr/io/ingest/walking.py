@@ -46,13 +46,17 @@ def disk_entry(path: Path, name: str, status: os.stat_result | None) -> Entry:
     )
 
 
+def absolute(source: Path) -> Path:
+    return Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100 (keeps links)
+
+
 def name_sources(sources: Sequence[Path]) -> dict[Path, str]:
     """Each distinct source, and its path from the folder that all share; '' for a lone one."""
     if not sources:
         raise UsageError("Name at least one file, folder or archive of spectra.")
     paths = set()
     for source in sources:
-        path = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100 (keeps links)
+        path = absolute(source)
         if not (path.is_file() or path.is_dir()):
             problem = "is no file or folder" if path.exists() else "does not exist"
             raise DataError(f"{source} {problem}. Check the path.")

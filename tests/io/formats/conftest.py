@@ -164,6 +164,38 @@ def bruker(folder="0_A1/1/1SLin", counts=INTENSITY, header="acqu", **changes):
     return {f"{folder}/fid": np.asarray(counts, f"{order}i4").tobytes(), f"{folder}/{header}": text}
 
 
+def peaklist():
+    pairs = zip(MZ, INTENSITY, strict=True)
+    peaks = "".join(f"<pk><absi>{i}</absi><area>1</area><mass>{m}</mass></pk>\n" for m, i in pairs)
+    return f'<?xml version="1.0"?>\n<pklist version="1.0">{peaks}</pklist>'
+
+
+def btmsp():
+    pairs = zip(MZ, INTENSITY, strict=True)
+    peaks = "".join(f'<peak mass="{m}" relativeIntensity="{i}"/>' for m, i in pairs)
+    strain = (
+        '<mainSpectrumData><mainSpectrum name="E. coli"><mainSpectrumPeaklist>'
+        f"<peaks>{peaks}</peaks></mainSpectrumPeaklist></mainSpectrum></mainSpectrumData>"
+    )
+    return zipped({"E. coli_0a1b": strain, "[Content_Types].xml": "<Types/>"})
+
+
+def mzdata():
+    return (
+        '<mzData><spectrumList><spectrum id="1"><spectrumDesc><spectrumSettings>'
+        '<acqSpecification spectrumType="discrete"/><spectrumInstrument msLevel="1"/>'
+        "</spectrumSettings></spectrumDesc><mzArrayBinary>"
+        f'<data precision="64" endian="big" length="5">{encode(MZ, ">f8")}</data>'
+        '</mzArrayBinary><intenArrayBinary><data precision="32" endian="little" length="5">'
+        f"{encode(INTENSITY, '<f4')}</data></intenArrayBinary></spectrum></spectrumList></mzData>"
+    )
+
+
+def mgf(setting="TITLE=bone"):
+    peaks = "".join(f"{m} {i}\n" for m, i in zip(MZ, INTENSITY, strict=True))
+    return f"BEGIN IONS\n{setting}\n{peaks}END IONS\n"
+
+
 def text():
     return "M/Z,Intensity\n" + "".join(f"{m},{i}\n" for m, i in zip(MZ, INTENSITY, strict=True))
 
@@ -210,5 +242,9 @@ def make():
         bruker,
         text,
         pack,
+        peaklist,
+        btmsp,
+        mzdata,
+        mgf,
     )
     return SimpleNamespace(mz=MZ, intensity=INTENSITY, **{w.__name__: w for w in writers})

@@ -30,6 +30,7 @@ EDITS = st.tuples(
     st.integers(0, 10_007), st.integers(0, 8), st.sampled_from(TOKENS) | st.binary(max_size=4)
 )
 KINDS = "text rows columns long utf-16 gzip zip tar bruker ciphergen msd mzml mzxml imzml"
+KINDS += " peaklist btmsp mzdata mgf"
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +58,10 @@ def samples(make):
         "mzml": {"s.mzML": make.mzml()},
         "mzxml": {"s.mzXML": make.mzxml()},
         "imzml": make.imzml(),
+        "peaklist": {"s.xml": make.peaklist()},
+        "btmsp": {"s.btmsp": make.btmsp()},
+        "mzdata": {"s.mzData": make.mzdata()},
+        "mgf": {"s.mgf": make.mgf()},
     }
 
 

@@ -75,5 +75,5 @@ def test_peak_lists_are_not_profiles(count):
 
 
 def test_a_gap_past_the_limit_is_refused():
-    with pytest.raises(DataError, match=r"a\.csv: .*--centroided"):
+    with pytest.raises(DataError, match=r"a\.csv: .*centroided=True"):
         tidy(spectrum([1.5, 2.5, 3.5, 4.5, 1e12], source="a.csv"))

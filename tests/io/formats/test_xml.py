@@ -63,7 +63,8 @@ def test_mzml_parameter_groups_and_instrument(parse, make):
         ("MS:1000523", "MS:1000521", "at 32 bits needs 20 bytes"),
         ("MS:1000523", "MS:1000520", "no 32-bit or 64-bit type"),
         ("MS:1000515", "MS:1000516", "no intensity array"),
-        ('1000576" name="no', '1002312" name="MS-Numpress linear prediction', "numpress linear"),
+        ('1000576" name="no', '1002312" name="MS-Numpress linear prediction', "numpress"),
+        ('1000576" name="no', '1003780" name="zstd', "'zstd compression"),
         ('1000576" name="no', '1000574" name="zlib', "zlib data is damaged"),
         ("<binary>", "<binary>*", "base64"),
     ],
@@ -71,6 +72,22 @@ def test_mzml_parameter_groups_and_instrument(parse, make):
 def test_mzml_faults_name_file_and_spectrum(parse, make, old, new, message):
     with pytest.raises(DataError, match=f"^a.mzML: spectrum 's': .*{message}"):
         parse(make.mzml().replace(old, new), "a.mzML")
+
+
+def test_a_level_may_be_repeated_but_not_contradicted(parse, make):
+    first, second = (make.term("MS:1000511", "ms level", level) for level in (1, 2))
+    own = '<userParam name="ms level" value="survey"/>'
+    assert parse(make.mzml(make.scan(terms=second + second + own)))[0].metadata["ms_level"] == 2
+    with pytest.raises(DataError, match="MS level"):
+        parse(make.mzml(make.scan(terms=first + second)))
+
+
+def test_malformed_attributes_that_are_never_used_do_not_matter(parse, make):
+    odd = 'retentionTime="soon" lowMz="" totIonCurrent="1,5" startMz="-1.#IND" polarity'
+    assert points(parse(make.mzxml().replace("polarity", odd))[0]) == (make.mz, make.intensity)
+    terms = '<cvParam accession="MS:1000285" value="1,5"/><userParam type="xsd:int" value="x"/>'
+    text = make.mzml(make.scan(terms=terms)).replace('id="s"', 'id="s" index="first"')
+    assert points(parse(text)[0]) == (make.mz, make.intensity)
 
 
 def test_values_that_are_not_finite_are_refused(parse, make):

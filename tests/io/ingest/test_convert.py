@@ -71,7 +71,7 @@ def test_slightly_different_axes_are_resampled_and_recorded(raw, out, write_spec
 def test_another_range_is_named_and_shrinks_nothing(raw, out, write_spectra, usual, odd):
     write_spectra(raw, NAMES[:2], usual)
     write_spectra(raw, NAMES[2:], odd)
-    with pytest.warns(MsxrWarning, match=r"1 spectra have another: E1 .*--mz-range 1000:1994"):
+    with pytest.warns(MsxrWarning, match=r"1 spectra have another: E1 .*mz_range=\(1000, 1994\)"):
         cohort = msxr.convert(raw, out)
     np.testing.assert_array_equal(cohort["mz"], MZ)
     measured = cohort["mz"] <= cohort["source_max_mz"]
@@ -137,11 +137,11 @@ def test_an_interrupted_run_reads_only_what_is_left(raw, out, write_spectra, mon
     values = write_spectra(raw, names)
     read, seen, stops = SpectrumFile.read, [], ["35.csv"]
 
-    def watched(file, options):
+    def watched(file, *rest):
         if file.name in stops:
             raise KeyboardInterrupt
         seen.append(file.name)
-        return read(file, options)
+        return read(file, *rest)
 
     monkeypatch.setattr(SpectrumFile, "read", watched)
     with pytest.raises(KeyboardInterrupt):

@@ -12,9 +12,9 @@ import xarray as xr
 import msxr
 from msxr import DataError, MsxrWarning, UsageError
 from msxr.cohort.columns import column, settle_roles
+from msxr.io.formats.workbooks.number_formats import shown
 from msxr.io.ingest.annotation import annotate, read_labelling
 from msxr.io.ingest.naming import sample_ids
-from msxr.io.ingest.sheets.number_formats import shown
 
 FOUR = ["s1.csv", "s2.csv", "s3.csv", "s4.csv"]
 NUMBERED = [f"{n}.csv" for n in range(1, 5)]

@@ -13,8 +13,8 @@ import numpy as np
 from msxr.cohort.spelling import without_padding
 from msxr.errors import DataError, listing
 from msxr.io.formats import headings
+from msxr.io.formats.workbooks.grid import UNSAVED
 from msxr.io.ingest.sheets.candidates import Candidate, assign_rows, candidate, find_candidates
-from msxr.io.ingest.sheets.grid import UNSAVED
 from msxr.io.ingest.sheets.layout import Table
 from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra, spectra_in
 from msxr.io.ingest.sheets.standing import Standing, standing

@@ -10,7 +10,7 @@ from pathlib import Path
 from msxr.errors import DataError
 from msxr.io.formats import headings
 from msxr.io.formats.decoding import ascii_compatible, check_code_page, decode, is_binary
-from msxr.io.ingest.sheets.grid import UNSAVED, Row
+from msxr.io.formats.workbooks.grid import UNSAVED, Row
 
 
 def read_delimited(data: bytes, path: Path) -> list[Row]:

@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from msxr.io.formats.reader import without_ending
+
 _COMPRESSED = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 _ENDING = re.compile(r"\.[a-z][a-z0-9]{0,5}$", re.IGNORECASE)
-_KNOWN_ENDING = re.compile(r"\.(?:csv|tsv|txt|dat|xml|i?mzml|mzxml|msd)(?:\.gz)?$", re.IGNORECASE)
 # Every Bruker spot has these below it, so alone they name nothing.
 _BRUKER_RUN = re.compile(r"(?:/\d+)?/1S(?:Lin|Ref)/fid$|/fid$", re.IGNORECASE)
 _QUOTED = re.compile(r'".+"|\'.+\'|“.+”')
@@ -81,7 +82,7 @@ def find_targets(
     tails: dict[Parts, list[tuple[str, Parts]]] = defaultdict(list)
     for cell in cells:
         text = unquoted(cell)
-        parts = _parts(_KNOWN_ENDING.sub("", text))[-1:] if loose else _parts(text)
+        parts = _parts(without_ending(text))[-1:] if loose else _parts(text)
         folded = tuple(map(fold, parts))
         for start in range(len(parts)):
             (tails if start else whole)[folded[start:]].append((cell, parts[start:]))

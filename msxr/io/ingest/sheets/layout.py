@@ -9,7 +9,7 @@ from pathlib import Path
 from msxr.errors import listing
 from msxr.io.formats import headings
 from msxr.io.formats.decoding import tidy_text
-from msxr.io.ingest.sheets.grid import Grid, Row
+from msxr.io.formats.workbooks.grid import Grid, Row
 from msxr.io.ingest.sheets.standing import Standing, standing
 
 _MOST_TITLE_ROWS = 30

@@ -12,8 +12,8 @@ import numpy as np
 
 from msxr.cohort.columns import ROLES
 from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
+from msxr.io.formats.workbooks.grid import UNSAVED
 from msxr.io.ingest.sheets.choosing import Keyed, unsaved_formulas
-from msxr.io.ingest.sheets.grid import UNSAVED
 from msxr.io.ingest.sheets.lookup import Spectra
 from msxr.io.ingest.sheets.reading import Sheet
 from msxr.io.ingest.sheets.standing import Standing, is_plate, is_spot, is_subject, standing

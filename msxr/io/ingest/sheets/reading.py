@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from msxr.errors import DataError, UsageError, suggestion
+from msxr.io.formats.workbooks.grid import Grid
+from msxr.io.formats.workbooks.reading import is_workbook, read_workbook
 from msxr.io.ingest.sheets.delimited import read_delimited
-from msxr.io.ingest.sheets.grid import Grid
 from msxr.io.ingest.sheets.layout import Table, tabulate
-from msxr.io.ingest.sheets.workbook import is_workbook, read_workbook
 from msxr.io.ingest.walking import disk_entry
 from msxr.runtime.advice import option
 

@@ -5,8 +5,8 @@ import zipfile
 from xml.etree.ElementTree import Element, parse
 
 from msxr.errors import DataError
-from msxr.io.ingest.sheets.grid import UNSAVED, Cells, Grid, Merge, as_rows
-from msxr.io.ingest.sheets.number_formats import shown
+from msxr.io.formats.workbooks.grid import UNSAVED, Cells, Grid, Merge, as_rows
+from msxr.io.formats.workbooks.number_formats import shown
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

@@ -11,9 +11,9 @@ from xml.etree.ElementTree import iterparse
 
 from msxr.errors import DataError
 from msxr.io.formats import limits
-from msxr.io.ingest.sheets.grid import UNSAVED, Cells, Grid, Merge, as_rows
-from msxr.io.ingest.sheets.number_formats import shown
-from msxr.io.ingest.sheets.opendocument import read_ods
+from msxr.io.formats.workbooks.grid import UNSAVED, Cells, Grid, Merge, as_rows
+from msxr.io.formats.workbooks.number_formats import shown
+from msxr.io.formats.workbooks.opendocument import read_ods
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
