@@ -44,6 +44,8 @@ from .spectra import transform_intensity as transform_intensity
 from .spectra import trim as trim
 from .spectra.joining import concat as concat
 from .study.comparison import Comparison as Comparison
+from .study.exploring.result import Exploration as Exploration
+from .study.exploring.running import explore as explore
 from .study.outcomes import Outcomes as Outcomes
 from .study.prediction import predict as predict
 from .study.result import Result as Result

@@ -64,11 +64,11 @@ def run(
 
         limits = o.parse_mz_range(mz_range)
         (loaded,) = planning.recipes([recipe], reading, settings, limits)
-        scratch = _claim(output, force, loaded, [source, reading.sheet, recipe])
+        scratch = claim(output, force, loaded, [source, reading.sheet, recipe])
         cohort, test = _open(source, reading, loaded, limits)
         result = msxr.run(cohort, loaded, test=test, scratch=scratch)
         result.save(output, force=force)
-        _report(result, output, json, quiet)
+        report(result, output, json, quiet)
 
 
 @bundled
@@ -97,11 +97,11 @@ def compare(
 
         limits = o.parse_mz_range(mz_range)
         loaded = planning.recipes(recipe, reading, settings, limits)
-        scratch = _claim(output, force, loaded[0], [source, reading.sheet, *recipe])
+        scratch = claim(output, force, loaded[0], [source, reading.sheet, *recipe])
         cohort, test = _open(source, reading, loaded[0], limits)
         comparison = msxr.compare(cohort, loaded, test=test, scratch=scratch)
         comparison.save(output, force=force)
-        _report(comparison, output, json, quiet)
+        report(comparison, output, json, quiet)
 
 
 @bundled
@@ -162,9 +162,7 @@ def _open(
     from msxr.io.ingest.opening import open_cohort
     from msxr.study.running import axis_for_test
 
-    choice, plan = recipe.study, recipe.validation
-    labels = [choice.label] if isinstance(choice.label, str) else choice.label
-    reading = replace(reading, label=labels, group=choice.group, batch=choice.batch)
+    reading, plan = with_roles(reading, recipe), recipe.validation
     cohort = reading.open(source, limits)
     if plan.test is None:
         return cohort, None
@@ -172,7 +170,13 @@ def _open(
     return cohort, open_cohort(plan.test, **of_test.keywords(), mz=axis_for_test(plan.test, cohort))
 
 
-def _claim(output: Path, force: bool, recipe: "Recipe", inputs: list[str | None]) -> Path:
+def with_roles(reading: Reading, recipe: "Recipe") -> Reading:
+    choice = recipe.study
+    labels = [choice.label] if isinstance(choice.label, str) else choice.label
+    return replace(reading, label=labels, group=choice.group, batch=choice.batch)
+
+
+def claim(output: Path, force: bool, recipe: "Recipe", inputs: list[str | None]) -> Path:
     """Fail before the work if the output is taken; give a folder beside it for scratch."""
     from msxr.runtime.outputs import check_output
 
@@ -181,7 +185,7 @@ def _claim(output: Path, force: bool, recipe: "Recipe", inputs: list[str | None]
     return next(folder for folder in output.resolve().parents if folder.exists())
 
 
-def _report(result: Any, output: Path, json: bool, quiet: bool) -> None:
+def report(result: Any, output: Path, json: bool, quiet: bool) -> None:
     if json:
         print_json(result.summary)
     elif not quiet:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from msxr import __version__
-from msxr.cli import analysis, cohorts, plotting, stores
+from msxr.cli import analysis, cohorts, exploring, plotting, stores
 from msxr.cli.panels import PanelledCommand
 
 app = typer.Typer(
@@ -43,6 +43,7 @@ for command in (
     stores.sheet,
     stores.check,
     cohorts.process,
+    exploring.explore,
     analysis.run,
     analysis.compare,
     analysis.predict,

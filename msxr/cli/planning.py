@@ -24,6 +24,9 @@ Where = Annotated[
     list[str] | None,
     _of_study(metavar="COLUMN=VALUE[,VALUE]", text="Keep only these spectra. Can be repeated."),
 ]
+DropOutliers = Annotated[
+    bool, _of_study("--drop-outliers", text="Leave out the spectra that quality control marks.")
+]
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,7 @@ class Planning:
     min_subjects: Annotated[
         int | None, _of_study(metavar="N", text="Leave out the classes with fewer subjects.")
     ] = None
-    drop_outliers: Annotated[
-        bool, _of_study("--drop-outliers", text="Leave out the spectra that quality control marks.")
-    ] = False
+    drop_outliers: DropOutliers = False
     positive: Annotated[
         str | None, _of_study(metavar="CLASS", text="The class that sensitivity refers to.")
     ] = None

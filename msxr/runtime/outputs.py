@@ -22,7 +22,7 @@ Recogniser = Callable[[Path], bool]
 
 _MANIFESTS = {
     "zarr.json": ("msxr-cohort", "msxr-model"),
-    "summary.json": ("msxr-summary",),
+    "summary.json": ("msxr-summary", "msxr-exploration"),
     "comparison.json": ("msxr-comparison",),
     "demo.json": ("msxr-demo",),
     "outcomes.json": ("msxr-outcomes",),

@@ -13,6 +13,7 @@ from msxr.recipes.recipe import FORMAT_VERSION, LISTS, TABLES
 from msxr.recipes.settings import Validation
 from msxr.runtime.parameters import parameter_model
 from msxr.study.comparison import ComparisonSummary
+from msxr.study.exploring.summary import ExplorationSummary
 from msxr.study.outcomes import OutcomesSummary
 from msxr.study.summary import Summary
 
@@ -53,6 +54,7 @@ def schemas() -> dict[str, dict[str, Any]]:
         "summary": Summary.model_json_schema(),
         "comparison": ComparisonSummary.model_json_schema(),
         "outcomes": OutcomesSummary.model_json_schema(),
+        "exploration": ExplorationSummary.model_json_schema(),
     }
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {f"{name}.schema.json": dialect | schema for name, schema in named.items()}
