@@ -10,7 +10,6 @@ from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
 from msxr.cohort.columns import column, group_codes
-from msxr.cohort.variables import validate
 from msxr.errors import DataError, listing
 from msxr.features.base import Extractor, covariate_table, require_memory
 from msxr.features.clusters import PeakRows, most_clusters, windows
@@ -28,14 +27,21 @@ _NEAR_BEST = 0.9
 class PeakContrasts(Extractor):
     """At each cluster of peaks: is the peak taller than the height that best splits the classes?
 
-    `width_ppm` is the width of a peak. Peaks of one spectrum within it are combined, and no
-    cluster is wider. A spectrum's height at a site is its tallest peak within `tolerance_ppm`
-    (half the width by default), or 0. The split is chosen among 0 and `quantiles` quantiles of
-    those heights; `quantiles=0` leaves presence against absence.
-
     Learned, per site: `sites_` (the cluster's midpoint), `mz_` (its peaks' height-weighted mean),
     `splits_`, and `shares_` (site by class) above the split. Per site and candidate split:
     `candidates_`, `contrasts_`, and `near_best_` for those within 10% of the best.
+
+    Parameters
+    ----------
+    width_ppm
+        The width of a peak, and the parameter most worth varying. Peaks of one spectrum within it
+        are combined, and no cluster is wider.
+    tolerance_ppm
+        A spectrum's height at a site is its tallest peak within this distance, or 0. The default
+        is half the width; raise it if the spectra are poorly aligned.
+    quantiles
+        The split is chosen among 0 and this many quantiles of the heights. With 0, only presence
+        counts.
     """
 
     width_ppm: Ppm = 5000.0
@@ -50,10 +56,20 @@ class PeakContrasts(Extractor):
         return most_clusters(mz, 1e-6 * self.width_ppm)
 
     def heights(self, cohort: xr.Dataset) -> xr.DataArray:
-        """The (sample, feature) peak heights at the fitted sites, before they are split."""
+        """The (sample, feature) peak heights at the fitted sites, before they are split.
+
+        Parameters
+        ----------
+        cohort
+            Spectra with peaks, preprocessed like those that the step was fitted on.
+
+        Returns
+        -------
+        xarray.DataArray
+            The height of each spectrum's tallest peak at each site, or 0.
+        """
         check_is_fitted(self)
-        validate(cohort)
-        self._require(cohort)
+        cohort = self._ready(cohort)
         return covariate_table(self._heights(cohort), cohort, self.mz_, "height")
 
     def site_table(
@@ -61,8 +77,23 @@ class PeakContrasts(Extractor):
     ) -> pd.DataFrame:
         """Every site by m/z: its window, best split, class shares, contrast and FDR in a cohort.
 
-        Labels are permuted subject by subject, and the splits chosen anew each time. `fdr` is the
-        lowest estimated false discovery rate of a list of top sites that includes this one.
+        Labels are permuted between subjects, or between the visits of a subject that is in several
+        classes. The splits are chosen anew each time.
+
+        Parameters
+        ----------
+        cohort
+            Spectra with peaks and labels.
+        permutations
+            How often to permute. The smallest rate is about 1 over this number.
+        seed
+            Fixes the permutations.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each site. `fdr` is the lowest estimated false discovery rate of a list of
+            top sites that includes this one.
         """
         given = {"permutations": permutations, "seed": seed}
         check_parameters(PeakContrasts.site_table, given, "site_table")

@@ -20,11 +20,11 @@ _ADDUCTS = np.array([21.982, 37.956, 43.964, 136.016, 189.043, 206.058, 224.068]
 _ADDUCT_TOLERANCES = np.minimum(_ADDUCTS / 5, 15)
 _ISOTOPES, _ISOTOPE_TOLERANCE = _NEUTRON * np.arange(1, 5), 0.1
 _MASS_TOLERANCE = 0.002
-# Shares of the m/z. Only what lies below `_FLOOR` of a peak's height is a flank in the outer half.
-_FLANK_REACHES, _PEAK_FLANK_REACH, _FLOOR = (0.02, 0.04, 0.08), 0.005, 0.1
+# How far a flank may lie, as a share of the m/z; and how low it must be to lie in a shadow.
+_PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.08, 0.2, 0.25
 _CORRELATED, _CLOSELY_CORRELATED = 0.5, 0.7
 # Standard scores that a correlation must reach. What is no peak itself is usually a flank.
-_CLEAR, _CLEAR_BESIDE_A_PEAK = 3.0, 1.5
+_CLEAR, _CLEAR_IN_A_SHADOW, _CLEAR_FOR_A_SLICE = 3.0, 2.0, 1.5
 # A covariate explains no other whose standard score is so much better than its own.
 _COMPARABLE = 0.7
 _NOTABLE = 2.5
@@ -36,12 +36,13 @@ class Covariation:
     """How columns vary within the classes, and how the classes differ in them.
 
     `residuals` is (column, spectrum), of unit length. `offsets` is (column, class), in standard
-    errors. `freedom` counts subjects, since replicates add little.
+    errors. A `dense` column is hardly ever 0, as in a profile. `freedom` counts subjects.
     """
 
     residuals: np.ndarray
     offsets: np.ndarray
     heights: np.ndarray
+    dense: np.ndarray
     freedom: int
 
     @classmethod
@@ -51,7 +52,7 @@ class Covariation:
         """`scale` is what all of a spectrum's columns share, and so proves no relation."""
         rows = sample_subjects(codes, groups, _ROWS)
         x, codes, groups = np.array(x[rows], np.float32), codes[rows], groups[rows]
-        binary = is_binary(x)
+        binary, dense = is_binary(x), np.count_nonzero(x, axis=0) > 0.9 * len(x)
         if scale is not None:
             x[:, ~binary] /= scale[rows, None]
         moments = class_moments(x, codes)
@@ -67,23 +68,33 @@ class Covariation:
         errors = np.outer(lengths, 1 / np.sqrt(subjects * len(x)))
         offsets = (moments.means - moments.mean).T * reciprocal(errors)
         freedom = max(int(subjects.sum()) - len(subjects) - 2, 1)
-        return cls(np.ascontiguousarray(x.T), offsets, np.where(binary, 0, moments.mean), freedom)
+        heights = np.where(binary, 0, moments.mean)
+        return cls(np.ascontiguousarray(x.T), offsets, heights, dense & ~binary, freedom)
 
-    def follows(
-        self, parent: int, others: np.ndarray, clear: np.ndarray | float, notable: np.ndarray
-    ) -> np.ndarray:
-        """The others' correlations with a parent, or 0 where they could be markers of their own.
-
-        A weak correlation counts if it leaves nothing of the class difference to explain.
-        """
+    def following(self, parent: int, others: np.ndarray, notable: np.ndarray) -> "Following":
+        """`notable` marks the others whose class difference is clear enough to have a direction."""
         r = np.clip(self.residuals[others] @ self.residuals[parent], -0.9999, 0.9999)
         own, theirs = self.offsets[parent], self.offsets[others]
-        left_over = ((theirs - np.outer(r, own)) ** 2).sum(axis=1) / (1 - r**2)
+        slope = theirs @ own / max(own @ own, 1e-12)
+        # A correlation may account for more of the difference than there is.
+        accounted = np.clip(slope, np.minimum(r, 0), np.maximum(r, 0))
+        left_over = ((theirs - np.outer(accounted, own)) ** 2).sum(axis=1) / (1 - r**2)
         limit = special.chdtri(len(own) - 1, 1e-3) * (1 + own @ own / self.freedom)
-        related = np.abs(np.arctanh(r)) * np.sqrt(self.freedom) > clear
-        related &= (np.abs(r) >= _CORRELATED) | (left_over < limit)
-        related &= ~notable | (r * (theirs @ own) > 0)
-        return np.where(related, r, 0)
+        explained = (np.abs(r) >= _CORRELATED) | (left_over < limit)
+        explained &= ~notable | (r * slope > 0)
+        return Following(r, np.abs(np.arctanh(r)) * np.sqrt(self.freedom) * explained)
+
+
+@dataclass(frozen=True)
+class Following:
+    """Some columns' correlation `r` with a parent, within the classes, and its standard score.
+
+    The `score` is 0 for what could be a marker of its own: a column whose class difference runs
+    against the correlation, or is more than a weak correlation explains.
+    """
+
+    r: np.ndarray
+    score: np.ndarray
 
 
 def find_relations(
@@ -107,7 +118,8 @@ def find_relations(
         fits &= (kinds != "adduct") | may_be_adduct
         if fits.any():
             others = heads[fits]
-            related = covariation.follows(head, others, _CLEAR, strength[others] > _NOTABLE) > 0
+            following = covariation.following(head, others, strength[others] > _NOTABLE)
+            related = (following.r > 0) & (following.score > _CLEAR)
             relation[others[related]] = kinds[fits][related]
             parent[np.isin(parent, others[related])] = parent[head]
     flank = (peak != np.arange(len(mz))) & (relation[peak] == "")
@@ -134,41 +146,64 @@ def _gather_flanks(
 ) -> np.ndarray:
     """The column that stands for each one's peak: a peak before a slice, and the tallest first."""
     peak, waiting = np.arange(len(mz)), np.ones(len(mz), bool)
-    by_mz = np.argsort(mz, kind="stable")
-    rising, evidence = mz[by_mz], np.maximum(strength, _NOTABLE)
-    for head in np.lexsort((-strength, -covariation.heights, sliced)):
+    by_mz, notable, heights = (
+        np.argsort(mz, kind="stable"),
+        strength > _NOTABLE,
+        covariation.heights,
+    )
+    reach = np.abs(mz) * np.where(notable, _WIDEST_SHADOW, _SLICE_REACH)
+    starts, stops = np.searchsorted(mz[by_mz], [mz - reach, mz + reach])
+    evidence = np.maximum(strength, _NOTABLE)
+    for head in np.lexsort((-strength, -heights, sliced)):
         if not waiting[head]:
             continue
-        waiting[head] = False
-        for reach in _FLANK_REACHES:
-            limits = mz[head] + abs(mz[head]) * np.array([-reach, reach])
-            near = by_mz[slice(*np.searchsorted(rising, limits))]
-            outshone = (peak[near] == near) & (evidence[near] < _COMPARABLE * evidence[head])
-            explicable = waiting[near] & (_COMPARABLE * evidence[near] <= evidence[head])
-            near = near[outshone | explicable]
-            if not len(near):
-                break
-            distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
-            # Baseline removal lets a tall peak shift the floor well beyond its own foot.
-            low = covariation.heights[near] < _FLOOR * covariation.heights[head]
-            clear = np.where(sliced[near] | low, _CLEAR_BESIDE_A_PEAK, _CLEAR)
-            r = np.abs(covariation.follows(head, near, clear, strength[near] > _NOTABLE))
-            close = distance <= np.where(sliced[near], reach / 2, _PEAK_FLANK_REACH)
-            follows_closely = (r >= _CLOSELY_CORRELATED) & (distance <= reach / 2)
-            flank = (r > 0) & (close | low | follows_closely)
-            if (peaks := flank & ~sliced[near]).any():
-                flank[peaks] = ~_may_be_an_ion(mz[head], mz[near[peaks]], r[peaks])
-            peak[np.isin(peak, near[flank])], waiting[near[flank]] = head, False
-            # Look further if the peak, or a run of shifted floor, fills this reach.
-            wide = (flank & follows_closely & (distance > reach / 3)).any()
-            shifted = flank & low & (strength[near] > _NOTABLE) & (distance > 0.7 * reach)
-            if not wide and shifted.sum() < 2:
-                break
+        waiting[head], near = False, by_mz[starts[head] : stops[head]]
+        outshone = (peak[near] == near) & (evidence[near] < _COMPARABLE * evidence[head])
+        near = near[outshone | (waiting[near] & (_COMPARABLE * evidence[near] <= evidence[head]))]
+        if not len(near):
+            continue
+        following = covariation.following(head, near, notable[near])
+        distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
+        low = notable[near] & covariation.dense[near] & (heights[near] < _LOW * heights[head])
+        flank = _on_the_peak(following, distance, sliced[near])
+        flank |= _in_the_shadow(following, distance, low)
+        if (peaks := flank & ~sliced[near] & (following.r >= _CORRELATED)).any():
+            flank[peaks] = ~_may_be_an_ion(mz[head], mz[near[peaks]])
+        peak[near[flank]], waiting[near[flank]] = head, False
+    while not np.array_equal(peak, peak[peak]):  # An outshone column brings its flanks along.
+        peak = peak[peak]
     return peak
 
 
-def _may_be_an_ion(head: float, peaks: np.ndarray, r: np.ndarray) -> np.ndarray:
+def _on_the_peak(following: Following, distance: np.ndarray, sliced: np.ndarray) -> np.ndarray:
+    closely = (following.score > _CLEAR) & (np.abs(following.r) >= _CLOSELY_CORRELATED)
+    reach = _SLICE_REACH
+    # A peak that is wider than the reach shows in close correlation all the way out.
+    while (closely & sliced & (distance > 0.7 * reach) & (distance <= reach)).any():
+        reach *= 1.4
+    slices = sliced & (following.score > _CLEAR_FOR_A_SLICE)
+    peaks = (following.score > _CLEAR) & (distance <= _PEAK_REACH)
+    return peaks | ((slices | closely) & (distance <= reach))
+
+
+def _in_the_shadow(following: Following, distance: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """Baseline removal lets a tall peak shift the floor far beyond its own foot.
+
+    Once two low columns show how far that goes, the others there need only lean the same way.
+    """
+    shifted = low & (following.score > _CLEAR_IN_A_SHADOW)
+    inside = shifted & (distance <= _SHADOW_REACH)
+    if inside.sum() < 2:
+        return inside & (following.score > _NOTABLE)
+    reach = 0.0
+    while 1.5 * distance[inside].max() > reach:
+        reach = 1.5 * distance[inside].max()
+        inside = shifted & (distance <= reach)
+    return low & (following.score > 0) & (distance <= reach)
+
+
+def _may_be_an_ion(head: float, peaks: np.ndarray) -> np.ndarray:
     """An adduct or isotope lies as near as a flank, and is left for the rule that names it."""
     exact = np.zeros(len(peaks), bool)
     kinds = mass_relation(np.minimum(head, peaks), np.maximum(head, peaks), exact)
-    return (r >= _CORRELATED) & ((kinds == "isotope") | ((kinds == "adduct") & (peaks > head)))
+    return (kinds == "isotope") | ((kinds == "adduct") & (peaks > head))

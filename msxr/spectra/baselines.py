@@ -8,17 +8,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from msxr.cohort.mapping import assign, map_spectra, spectra
 from msxr.kernels import baselines
 from msxr.runtime.citations import RYAN_1988
 from msxr.runtime.parameters import Positive
-from msxr.spectra.step import (
-    Parameters,
-    assign,
-    map_spectra,
-    spectra,
-    spectrum_step,
-    with_intensity,
-)
+from msxr.spectra.step import Parameters, spectrum_step, with_intensity
 from msxr.spectra.widths import Span, Window, peak_width
 
 Method = Literal["snip", "tophat", "loess", "median", "convex_hull", "asls", "airpls", "arpls"]

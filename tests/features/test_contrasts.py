@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import msxr
 from msxr.features import BinnedPeaks, PeakContrasts
 from msxr.kernels.contrasts import false_discovery_rates
+from msxr.kernels.permutations import shuffle_by_group
 
 
 def peak_lists(spectra, label=None, group=None):
@@ -112,6 +113,32 @@ def test_with_no_difference_replicates_do_not_fool_the_fdr():
         ungrouped += (step.site_table(alone, permutations=99)["fdr"] < 0.05).sum()
     assert grouped <= 2
     assert ungrouped > 50
+
+
+def test_with_no_difference_replicated_visits_do_not_fool_the_fdr():
+    fooled = 0
+    for seed in range(10):
+        visits = random_lists("ab" * 12, replicates=4, seed=seed)
+        cohort = visits.assign_coords(group=("sample", np.repeat(list("ABCDEFGHIJKL"), 8)))
+        table = PeakContrasts().fit(cohort).site_table(cohort, permutations=59)
+        fooled += table["fdr"].min() <= 0.05
+    assert fooled <= 2
+
+
+def test_a_shuffle_moves_whole_visits_and_keeps_them_within_their_subject():
+    groups, codes = np.array([7, 3, 7, 7, 3, 5, 7, 9]), np.array([0, 0, 1, 0, 0, 1, 1, 1])
+    rng = np.random.default_rng(0)
+    seen = {"".join(map(str, shuffle_by_group(codes, groups, rng))) for _ in range(100)}
+    assert seen == {"00100111", "01101011", "01101110", "10010101", "11011001", "11011100"}
+
+
+@pytest.mark.parametrize("sizes", [(6,) * 30, (20, 20, 2)])
+def test_the_split_sets_a_marker_apart_among_many_classes_or_beside_a_tiny_one(sizes):
+    labels = np.repeat(list("bacdefghijklmnopqrstuvwxyzABCD")[: len(sizes)], sizes)
+    cohort = random_lists(labels, raised=20, sites=20)
+    above = PeakContrasts().fit_transform(cohort).values
+    assert above[labels == "b"].mean() > 0.7
+    assert above[labels != "b"].mean() < 0.15
 
 
 def test_the_site_table_needs_labels_and_passes_over_spectra_without():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.metrics import roc_auc_score
 
 import msxr
 
@@ -55,6 +56,25 @@ def test_ppc_finds_planted_markers_within_their_width(seed):
     for marker in cohort.attrs["truth"]:
         near = sites[(sites["mz"] - marker["mz"]).abs() < marker["width"]]
         assert marker["higher_in"] in near["higher_in"][near["fdr"] < 0.05].tolist()
+
+
+def test_ppc_tells_thirty_small_classes_apart():
+    cohort = msxr.simulate(samples=180, classes=30, points=6000, markers=150, peaks=10, effect=5.0)
+    assert accuracy(quick_run(cohort, "ppc")) > 0.8
+
+
+def test_ppcs_baseline_leaves_a_tall_marker_standing_on_a_short_axis():
+    cohort = msxr.simulate(samples=60, points=3000, markers=0, peaks=30).compute()
+    case = cohort["label"].values == "case"
+    heights = 20_000 * np.random.default_rng(0).lognormal(0, 0.3, 60) * np.where(case, 3, 1)
+    cohort["intensity"] += np.outer(heights, np.exp(-(((np.arange(3000) - 1500) / 3) ** 2)))
+
+    def auc(settings):
+        top = msxr.process(cohort, "ppc", settings=settings)["intensity"][:, 1500]
+        return roc_auc_score(case, top)
+
+    assert auc({}) > 0.9
+    assert auc({"spectra.remove_baseline.span": 1000 / 91360}) < 0.8
 
 
 def test_ppc_runs_on_peak_lists_of_three_classes():
