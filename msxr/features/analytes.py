@@ -13,6 +13,9 @@ from msxr.features.visits import Visits, column_blocks
 from msxr.kernels.moments import class_moments
 
 _FEWEST_FOR_A_SCALE, _MOST_FOR_A_SCALE = 15, 300
+# Baseline removal keeps a class's shift in scale from being the same all along the axis. A marker
+# must outlast a shift that is larger by this share.
+_UNEVENNESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def find_analytes(
     own_q, evidence = q_values(tests.p, among), tests.p.copy()
     carried = _carried_by_scale(x, visits, tests, scale, test)
     if scale is not None and carried.any():
-        evidence[carried] = _p_without_scale(x, carried, visits, tests, scale, test)
+        evidence[carried] = _p_without_scale(x, carried, codes, visits, tests, scale, test)
     covariation = Covariation.of(x if heights is None else heights, codes, groups, scale)
     mz = table["feature_mz"].values
     relation, parent, peak = find_relations(mz, sliced, standard_score(evidence), covariation)
@@ -86,7 +89,7 @@ def common_scale(x: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
     for columns in column_blocks(x):
         block = np.asarray(x[:, columns])
         levels[columns] = np.where(is_binary(block), 0, np.median(block, axis=0))
-    usable = np.count_nonzero(levels > 0)
+    usable = int(np.count_nonzero(levels > 0))
     if usable < _FEWEST_FOR_A_SCALE or np.count_nonzero(levels < 0) > usable / 10:
         return None
     count = min(max(usable // 4, 2 * _FEWEST_FOR_A_SCALE), usable)
@@ -125,13 +128,15 @@ def _carried_by_scale(
 def _p_without_scale(
     x: np.ndarray,
     carried: np.ndarray,
+    codes: np.ndarray,
     visits: Visits,
     tests: ClassTests,
     scale: np.ndarray,
     test: Test,
 ) -> np.ndarray:
     """The worse of two p values: as measured, and with the scale divided out."""
-    values = x[:, carried]
+    shifts = np.bincount(codes, np.log(scale)) / np.bincount(codes)
+    values, scale = x[:, carried], scale * np.exp(_UNEVENNESS * shifts[codes])
     rescaled = np.where(is_binary(values), values, values / scale[:, None].astype(np.float32))
     before, after = tests.select(carried), compare_classes(rescaled, visits, test)
     same_way = (before.z * after.z).sum(axis=0) > 0

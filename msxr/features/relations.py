@@ -24,7 +24,7 @@ _MASS_TOLERANCE = 0.002
 _PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.08, 0.2, 0.25
 _CORRELATED, _CLOSELY_CORRELATED = 0.5, 0.7
 # Standard scores that a correlation must reach. What is no peak itself is usually a flank.
-_CLEAR, _CLEAR_IN_A_SHADOW, _CLEAR_FOR_A_SLICE = 3.0, 2.0, 1.5
+_PLAIN, _CLEAR, _CLEAR_IN_A_SHADOW, _CLEAR_FOR_A_SLICE = 4.0, 3.0, 2.0, 1.5
 # A covariate explains no other whose standard score is so much better than its own.
 _COMPARABLE = 0.7
 _NOTABLE = 2.5
@@ -60,7 +60,7 @@ class Covariation:
         if scale is not None:
             shared = np.log(scale[rows])
             shared -= (np.bincount(codes, shared) / moments.sizes)[codes]
-            shared = (shared * reciprocal(np.linalg.norm(shared))).astype(np.float32)
+            shared = (shared / (np.linalg.norm(shared) or 1)).astype(np.float32)
             x -= np.outer(shared, shared @ x)
         lengths = np.linalg.norm(x, axis=0)
         x *= reciprocal(lengths).astype(np.float32)
@@ -109,7 +109,7 @@ def find_relations(
     relation, parent = np.full(len(mz), "", object), np.arange(len(mz))
     heads = np.flatnonzero((peak == parent) & (strength > _NOTABLE * _COMPARABLE))
     heads = heads[np.lexsort((mz[heads], -covariation.heights[heads]))]
-    for place, head in enumerate(heads):
+    for place, head in enumerate(heads.tolist()):
         kinds = mass_relation(mz[head], mz[heads], sliced[head] | sliced[heads])
         fits = (kinds != "") & (relation[heads] == "") & (heads != parent[head])
         fits &= _COMPARABLE * strength[heads] <= strength[head]
@@ -146,11 +146,8 @@ def _gather_flanks(
 ) -> np.ndarray:
     """The column that stands for each one's peak: a peak before a slice, and the tallest first."""
     peak, waiting = np.arange(len(mz)), np.ones(len(mz), bool)
-    by_mz, notable, heights = (
-        np.argsort(mz, kind="stable"),
-        strength > _NOTABLE,
-        covariation.heights,
-    )
+    by_mz = np.argsort(mz, kind="stable")
+    notable, heights = strength > _NOTABLE, covariation.heights
     reach = np.abs(mz) * np.where(notable, _WIDEST_SHADOW, _SLICE_REACH)
     starts, stops = np.searchsorted(mz[by_mz], [mz - reach, mz + reach])
     evidence = np.maximum(strength, _NOTABLE)
@@ -164,11 +161,12 @@ def _gather_flanks(
             continue
         following = covariation.following(head, near, notable[near])
         distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
-        low = notable[near] & covariation.dense[near] & (heights[near] < _LOW * heights[head])
+        low = covariation.dense[near] & (heights[near] < _LOW * heights[head])
         flank = _on_the_peak(following, distance, sliced[near])
-        flank |= _in_the_shadow(following, distance, low)
-        if (peaks := flank & ~sliced[near] & (following.r >= _CORRELATED)).any():
-            flank[peaks] = ~_may_be_an_ion(mz[head], mz[near[peaks]])
+        flank |= _in_the_shadow(following, distance, low, notable[near])
+        if flank.any() and (peaks := near[~sliced[near] & (following.r >= _CORRELATED)]).size:
+            for ion in mz[peaks][_may_be_an_ion(mz[head], mz[peaks])]:
+                flank &= np.abs(mz[near] - ion) / abs(ion) >= np.minimum(distance, _PEAK_REACH)
         peak[near[flank]], waiting[near[flank]] = head, False
     while not np.array_equal(peak, peak[peak]):  # An outshone column brings its flanks along.
         peak = peak[peak]
@@ -186,15 +184,18 @@ def _on_the_peak(following: Following, distance: np.ndarray, sliced: np.ndarray)
     return peaks | ((slices | closely) & (distance <= reach))
 
 
-def _in_the_shadow(following: Following, distance: np.ndarray, low: np.ndarray) -> np.ndarray:
+def _in_the_shadow(
+    following: Following, distance: np.ndarray, low: np.ndarray, notable: np.ndarray
+) -> np.ndarray:
     """Baseline removal lets a tall peak shift the floor far beyond its own foot.
 
     Once two low columns show how far that goes, the others there need only lean the same way.
     """
-    shifted = low & (following.score > _CLEAR_IN_A_SHADOW)
+    shifted = low & (following.score > np.where(notable, _CLEAR_IN_A_SHADOW, _PLAIN))
+    low = low & notable
     inside = shifted & (distance <= _SHADOW_REACH)
     if inside.sum() < 2:
-        return inside & (following.score > _NOTABLE)
+        return inside & low & (following.score > _NOTABLE)
     reach = 0.0
     while 1.5 * distance[inside].max() > reach:
         reach = 1.5 * distance[inside].max()
@@ -203,7 +204,10 @@ def _in_the_shadow(following: Following, distance: np.ndarray, low: np.ndarray) 
 
 
 def _may_be_an_ion(head: float, peaks: np.ndarray) -> np.ndarray:
-    """An adduct or isotope lies as near as a flank, and is left for the rule that names it."""
+    """An adduct or isotope lies as near as a flank, and is left for the rule that names it.
+
+    So are its own flanks.
+    """
     exact = np.zeros(len(peaks), bool)
     kinds = mass_relation(np.minimum(head, peaks), np.maximum(head, peaks), exact)
     return (kinds == "isotope") | ((kinds == "adduct") & (peaks > head))

@@ -26,6 +26,9 @@ def find_markers(
     if hasattr(final.features, "site_table") and hasattr(final.features, "heights"):
         sites = final.features.site_table(training, seed=settings.seed)
         heights = final.features.heights(training)
+    elif hasattr(final.features, "candidate_table"):
+        sites = final.features.candidate_table()
+        sites["kept"] = sites["mz"].isin(table["feature_mz"].values)
 
     # Copies count as one subject in the tests, as they do in the folds.
     codes, groups = design.codes[design.final], design.groups[design.final]

@@ -134,7 +134,7 @@ def test_a_shuffle_moves_whole_visits_and_keeps_them_within_their_subject():
 
 @pytest.mark.parametrize("sizes", [(6,) * 30, (20, 20, 2)])
 def test_the_split_sets_a_marker_apart_among_many_classes_or_beside_a_tiny_one(sizes):
-    labels = np.repeat(list("bacdefghijklmnopqrstuvwxyzABCD")[: len(sizes)], sizes)
+    labels = np.repeat(list("bacdefghijklmnopqrstuvwxyz1234")[: len(sizes)], sizes)
     cohort = random_lists(labels, raised=20, sites=20)
     above = PeakContrasts().fit_transform(cohort).values
     assert above[labels == "b"].mean() > 0.7

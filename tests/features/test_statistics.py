@@ -112,16 +112,16 @@ def test_pairs_of_presence_get_mcnemars_test():
 
 
 def test_a_partly_paired_design_uses_both_parts():
-    x, labels, groups = before_and_after(np.random.default_rng(0), 50, 2000, 200)
-    rows = np.r_[:20, 20:60:2, 61:100:2]
+    x, labels, groups = before_and_after(np.random.default_rng(0), 150, 1000, 100)
+    rows = np.r_[:20, 20:160:2, 161:300:2]
 
     def p_of(rows):
         return marker_tests(table_of(x[rows], label=labels[rows], group=groups[rows])).p
 
     both, pairs, singles = p_of(rows), p_of(rows[:20]), p_of(rows[20:])
     assert Visits((labels[rows] == "after") * 1, groups[rows]).design == "partly paired"
-    assert both[:200].median() < min(pairs[:200].median(), singles[:200].median())
-    assert 0.03 < (both[200:] <= 0.05).mean() < 0.065
+    assert both[:100].median() < min(pairs[:100].median(), singles[:100].median()) / 3
+    assert 0.03 < (both[100:] <= 0.05).mean() < 0.065
 
 
 def test_three_visits_with_some_missing():

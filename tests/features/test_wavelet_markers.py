@@ -6,6 +6,7 @@ from scipy import stats
 
 import msxr
 from msxr.features import Points, WaveletCoefficients, WaveletMarkers
+from msxr.kernels.wavelets import FilterBank
 
 POINTS = 3001
 MZ = np.linspace(40, 100, POINTS) ** 2
@@ -50,6 +51,64 @@ def test_votes_and_p_values_equal_the_plain_computation():
     assert_array_equal(x, cohort["intensity"].sel(mz=step.mz_))
     assert_allclose(step.p_, stats.ttest_ind(x[::2], x[1::2]).pvalue, rtol=1e-6)
     assert step.validation_error_[len(step.levels_) - 1] == step.validation_error_.min()
+
+
+def test_p_values_count_subjects():
+    cohort = planted(count=20)
+    copies = np.repeat(np.arange(20), 3)
+    spectra, labels = cohort["intensity"].values[copies], cohort["label"].values[copies]
+    step = WaveletMarkers(coefficients=3).fit(
+        msxr.make_cohort(MZ, spectra, label=labels, group=copies)
+    )
+    x = step.transform(cohort).values.astype(float)
+    assert_allclose(step.p_, stats.ttest_ind(x[::2], x[1::2]).pvalue, rtol=1e-5)
+    table = step.candidate_table()
+    assert_array_equal(table.sort_values("mz")["p"], step.p_)
+    assert table["mz"].between(table["min_mz"], table["max_mz"]).all()
+
+
+def test_alpha_rises_until_a_peak_that_few_spectra_have_survives():
+    rng, labels = np.random.default_rng(0), np.where(np.arange(60) < 15, "a", "b")
+    shapes = np.exp(-0.5 * ((np.arange(600) - np.array([[150], [400]])) / 3) ** 2)
+    heights = np.c_[rng.lognormal(4, 0.2, 60), 50 * (labels == "a")]
+    spectra = heights @ shapes + rng.normal(0, 0.2, (60, 600))
+    cohort = msxr.make_cohort(MZ[:600], spectra, label=labels)
+    step = WaveletMarkers(alpha="auto", levels=3, coefficients=1, folds=3).fit(cohort)
+    assert step.alpha_ == 0.8
+    assert step.alpha_error_[0] > 0.25
+    assert step.survivors_ == step.alpha_survivors_[step.alphas_ == 0.8]
+    assert abs(step.points_[0] - 400) < 7
+
+
+def test_stored_coefficients_are_used_unless_they_are_stale_or_of_another_kind():
+    cohort = planted(count=12)
+    stored = msxr.swt(cohort, levels=3).compute()
+
+    def votes(cohort, **settings):
+        return WaveletMarkers(**{"levels": 3, "coefficients": 1} | settings).fit(cohort).votes_
+
+    assert_array_equal(votes(stored), votes(cohort))
+    edited = stored.assign(swt=stored["swt"].where(stored["band"] != "d2", 0))
+    assert not votes(edited)[1].any()
+    assert not votes(edited.chunk(sample=5))[1].any()
+    assert_array_equal(votes(edited, wavelet="haar"), votes(cohort, wavelet="haar"))
+    assert_array_equal(votes(edited, levels=2), votes(cohort, levels=2))
+    shifted = cohort["intensity"].roll(mz=50)
+    assert_array_equal(
+        votes(stored.assign(intensity=shifted)), votes(cohort.assign(intensity=shifted))
+    )
+
+
+def test_a_run_takes_stored_coefficients_and_lists_its_candidates(monkeypatch):
+    cohort = planted(count=20)
+    stored = msxr.swt(msxr.process(cohort, "wavelet")).compute()
+    settings = {"features.coefficients": 4, "covariates.recursive_svm.count": 2}
+    with monkeypatch.context() as patch:
+        patch.delattr(FilterBank, "transform")
+        result = msxr.run(stored, "wavelet", settings=settings, folds=2, repeats=1)
+    assert set(result.sites["mz"][result.sites["kept"]]) == set(result.markers["mz"])
+    assert len(result.sites) > 2
+    assert (msxr.predict(result.model, cohort)["predicted"] == cohort["label"].values).all()
 
 
 def test_chunking_changes_nothing():

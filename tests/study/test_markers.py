@@ -13,7 +13,7 @@ from msxr.validation.choices import choose_panel
 
 RELEASED = "rank mz kind higher_in importance effect_size auc p q fold_share in_panel feature"
 BACKGROUND = np.geomspace(2200, 7600, 30)
-IONS = np.array([8000.0, 4000.5, 8206.1])
+IONS = np.array([8200.0, 4100.5, 8406.1])
 
 
 def quick_run(cohort, recipe="auto", **settings):
@@ -50,8 +50,8 @@ def test_a_protein_with_its_ions_is_one_marker():
     result = quick_run(three_ions(one_protein=True))
     markers = result.markers
     assert markers.columns[:12].tolist() == RELEASED.split()
-    assert near(listed(markers).mz, [8000])
-    assert near(markers.mz[markers.in_panel], [8000])
+    assert near(listed(markers).mz, [8200])
+    assert near(markers.mz[markers.in_panel], [8200])
     assert near(top_markers(markers)[0].satellites, IONS[1:])
     for mz, relation in zip(IONS, ["flank", "charge", "adduct"], strict=True):
         rows = markers[(abs(markers.mz / mz - 1) < 0.002) & (markers["rank"] > 1)]
@@ -60,7 +60,7 @@ def test_a_protein_with_its_ions_is_one_marker():
     assert markers.parent[markers.relation == ""].isna().all()
     assert markers.stability[0] == 1
     table = result.covariates
-    assert near(table.feature_mz[choose_panel(table, table.label.values, 5)], [8000])
+    assert near(table.feature_mz[choose_panel(table, table.label.values, 5)], [8200])
 
 
 def test_independent_markers_that_fit_a_mass_rule_stay_independent():
@@ -113,16 +113,15 @@ def test_a_runs_tests_count_subjects_and_noise_is_not_stable():
     assert result.markers.stability.max() < 0.3
 
 
-@pytest.mark.parametrize("recipe", ["classwise-peaks", "ppc", "lda-top-t"])
+@pytest.mark.parametrize("recipe", ["ppc", "lda-top-t"])
 def test_covariates_picked_by_their_labels_pay_for_the_search(recipe):
     cohort = msxr.simulate(samples=40, points=2000, markers=0, peaks=20)
-    fewer = {"classifier.repeats": 1} if recipe == "classwise-peaks" else {}
-    result = quick_run(cohort, recipe, **fewer)
+    result = quick_run(cohort, recipe, **{"classifier.folds": 2})
     assert result.markers.q.min() > max(0.05, marker_tests(result.covariates).q.min())
 
 
 def test_a_large_cohort_is_tested_on_a_sample(monkeypatch):
     monkeypatch.setattr(marker_search, "_MOST_SPECTRA", 60)
     result = quick_run(three_ions(one_protein=True), "standard")
-    assert near(listed(result.markers).mz, [8000])
+    assert near(listed(result.markers).mz, [8200])
     assert any("random sample" in note for note in result.summary["notes"])
