@@ -9,6 +9,7 @@ import xarray as xr
 from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
+from msxr.cohort.axis import nearest_points
 from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, listing
 from msxr.features.base import Extractor, covariate_table, require_memory
@@ -159,3 +160,31 @@ class PeakContrasts(Extractor):
         heights = self._heights(cohort)
         above = np.greater(heights, self.splits_, out=heights)
         return covariate_table(above, cohort, self.mz_, "split" if self.quantiles else "discrete")
+
+
+def height_quartiles(heights: xr.DataArray, mz: float) -> pd.DataFrame:
+    """Count each class's spectra in the quartiles of one site's peak heights.
+
+    Parameters
+    ----------
+    heights
+        A run's `site_heights`, or what `PeakContrasts.heights` gives for labelled spectra.
+    mz
+        The site nearest to this m/z is taken.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each class. The columns are "no peak", the quartiles "1" (lowest) to "4" of the
+        peaks of all classes together, and "total".
+    """
+    labels = column(heights, "label")
+    if (labels == "").all():
+        raise DataError("height_quartiles needs heights with a 'label' coordinate.")
+    site = nearest_points(heights["feature_mz"].values, np.asarray(mz))
+    values, labels = heights.isel(feature=site).values[labels != ""], labels[labels != ""]
+    borders = np.quantile(values[values > 0], [0.25, 0.5, 0.75]) if values.any() else np.ones(3)
+    places = np.where(values > 0, 1 + np.searchsorted(borders, values), 0)
+    counts = {name: np.bincount(places[labels == name], minlength=5) for name in np.unique(labels)}
+    table = pd.DataFrame(counts, ["no peak", "1", "2", "3", "4"]).T.rename_axis("class")
+    return table.assign(total=table.sum(axis=1))

@@ -5,25 +5,36 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from msxr.classifiers import AdaBoost, ShrunkenCentroids
+from msxr.classifiers import AdaBoost, Lasso, ShrunkenCentroids
 from msxr.cohort.columns import column
 from msxr.errors import UsageError
-from msxr.features import CommonPeaks, PeakContrasts, RecursiveSvm, SvmRfe, WaveletMarkers
+from msxr.features import CommonPeaks, RecursiveSvm, SvmRfe, WaveletMarkers
 from msxr.report import style
 from msxr.report.accuracy_plots import classes_of
 from msxr.report.marker_plots import marker_at
-from msxr.report.spectrum_plots import mark_classes
 from msxr.report.thinning import envelope, even_sample
 from msxr.study.findings import Findings
 
 _RUG = 300
-_HEAT_SITES, _HEAT_SPECTRA = 20, 200
 _DENSITY_POINTS = 6000
 
 
 def density(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The kernel density of peaks, with the threshold for sites and the noise floor."""
-    step = _step(result, "density", CommonPeaks)
+    """The kernel density of peaks, with the threshold for sites and the noise floor.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "density", CommonPeaks)
     ax, curves = style.axes(ax, style.WIDE), step.density()
     mz, columns = curves["mz"].values, max(200, _DENSITY_POINTS // 2 // len(curves))
     # Of two classes the second hangs downward, or it would hide the first.
@@ -48,35 +59,108 @@ def density(result: Findings, *, ax: Axes | None = None) -> Axes:
 
 
 def boosting_error(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """AdaBoost's training and inner validation error by round, with one standard error."""
-    step = _step(result, "boosting_error", AdaBoost)
+    """AdaBoost's error by round: in training, in its inner folds, and on held-out spectra.
+
+    The inner folds choose the rounds, and have a band of one standard error. The held-out curve
+    comes from the models of the run's own folds, and chooses nothing.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "boosting_error", AdaBoost)
     ax, rounds = style.axes(ax), np.arange(1, len(step.training_error_) + 1)
     ax.plot(rounds, step.training_error_, color=style.BLACK, linestyle=":", label="training")
     if len(error := step.validation_error_):
         band = np.maximum(error - step.standard_error_, 0), error + step.standard_error_
         ax.fill_between(rounds, *band, color=style.BLUE, alpha=0.2, linewidth=0)
-        ax.plot(rounds, error, color=style.BLUE, label="validation")
+        ax.plot(rounds, error, color=style.BLUE, label="inner")
+    assert result.rounds is not None
+    ax.plot(rounds, result.rounds["held_out"], color=style.VERMILION, label="held out")
     return _finish_curve(ax, step.rounds_, "Rounds", "Error")
 
 
 def boosting_misses(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """AdaBoost's false negatives and false positives by round: the share missed of each class."""
-    step = _step(result, "boosting_misses", AdaBoost)
-    validated = len(step.validation_misses_) > 0
-    misses = step.validation_misses_ if validated else step.training_misses_
+    """AdaBoost's false negatives and false positives by round: the share missed of each class.
+
+    The spectra are the held-out ones.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "boosting_misses", AdaBoost)
+    assert result.rounds is not None
     ax, classes = style.axes(ax), classes_of(result)
     for k, name in enumerate(classes):
         label = style.literal(name)
         if len(classes) == 2:
             label = "false negatives" if name == result.summary["positive"] else "false positives"
-        ax.plot(np.arange(1, len(misses) + 1), misses[:, k], label=label, **style.line_style(k))
-    meaning = "Missed in validation" if validated else "Missed in training"
-    return _finish_curve(ax, step.rounds_, "Rounds", meaning)
+        missed = result.rounds[f"missed_{name}"]
+        ax.plot(result.rounds["round"], missed, label=label, **style.line_style(k))
+    return _finish_curve(ax, step.rounds_, "Rounds", "Held-out spectra missed")
+
+
+def sites_by_fold(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """How many sites, or other covariates, the model of each fold used.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    style.require_result(result, "sites_by_fold")
+    ax, fits = style.axes(ax), result.fits
+    final = np.count_nonzero(result.pipeline.importances(result.covariates))
+    ax.bar(np.arange(1, len(fits) + 1), fits["used"], 0.7, color=style.BLUE)
+    ax.axhline(final, label=f"final model: {final:,}", **style.GUIDE)
+    ax.set(xlabel="Fold, counted over the repeats", ylabel="Sites used")
+    ax.locator_params(integer=True, min_n_ticks=1)
+    style.legend(ax)
+    return ax
 
 
 def pattern_function(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:
-    """What the marker of this rank adds to AdaBoost's score, against its value."""
-    step = _step(result, "pattern_function", AdaBoost)
+    """What the marker of this rank adds to AdaBoost's score, against its value.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    rank
+        The marker's `rank` in `result.markers`, from 1.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "pattern_function", AdaBoost)
     marker, classes = marker_at(result, rank, "pattern_function"), classes_of(result)
     feature = result.covariates.indexes["feature"].get_loc(marker["feature"])
     values = result.covariates.values[:, feature]
@@ -105,32 +189,22 @@ def pattern_function(result: Findings, *, rank: int = 1, ax: Axes | None = None)
     return ax
 
 
-def height_histogram(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:
-    """Peak heights by class at the PPC site of this rank, with its split and the near-best ones."""
-    step = _step(result, "height_histogram", PeakContrasts)
-    marker = marker_at(result, rank, "height_histogram")
-    assert result.site_heights is not None
-    site = np.abs(step.mz_ - marker["mz"]).argmin()
-    heights, labels = result.site_heights.values[:, site], column(result.covariates, "label")
-    ax, edges = style.axes(ax), np.histogram_bin_edges(heights, 20)
-    for k, name in enumerate(classes_of(result)):
-        shares = np.histogram(heights[labels == name], edges)[0] / (labels == name).sum()
-        ax.stairs(shares, edges, fill=True, color=style.colour(k), alpha=0.2)
-        ax.stairs(shares, edges, label=style.literal(name), **style.line_style(k, 1.2))
-    ax.axvline(step.splits_[site], color=style.BLACK, linewidth=1.2, label="split")
-    near = np.setdiff1d(step.candidates_[site][step.near_best_[site]], step.splits_[site])
-    if len(near):
-        place = ax.get_xaxis_transform()
-        ax.vlines(near, 0, 1, transform=place, label="near best", **style.GUIDE)
-    ax.set(xlabel=f"Height at m/z {marker['mz']:.1f} (0: no peak)", ylabel="Share of the class")
-    style.percent_axis(ax.yaxis)
-    style.legend(ax)
-    return ax
-
-
 def shrinkage_error(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The inner validation error of shrunken centroids against Delta."""
-    step = _step(result, "shrinkage_error", ShrunkenCentroids)
+    """The inner validation error of shrunken centroids against Delta.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "shrinkage_error", ShrunkenCentroids)
     ax = style.axes(ax)
     ax.plot(step.deltas_, step.validation_error_, ".-", color=style.BLUE)
     ticks = np.unique(np.linspace(0, len(step.deltas_) - 1, 5).round().astype(int))
@@ -139,53 +213,104 @@ def shrinkage_error(result: Findings, *, ax: Axes | None = None) -> Axes:
     return _finish_curve(ax, step.delta_, "Delta (covariates in use)", "Balanced error")
 
 
-def false_discoveries(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The permutation false discovery rate against the number of PPC sites called."""
-    _step(result, "false_discoveries", PeakContrasts)
-    assert result.sites is not None
-    rates = result.sites.sort_values("contrast", ascending=False)["fdr"].to_numpy()
-    ax = style.axes(ax)
-    ax.plot(np.arange(1, len(rates) + 1), rates, color=style.BLUE, drawstyle="steps-post")
-    ax.axhline(0.05, label=f"5%: {(rates <= 0.05).sum():,} sites", **style.GUIDE)
-    ax.set(xlabel="Sites called, by contrast", ylabel="False discovery rate", ylim=(-0.02, 1.02))
-    _count_on_log_scale(ax)
+def error_by_sites(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """The inner validation error of the lasso or shrunken centroids, against the sites in use.
+
+    Draw several results on the same axes to compare them. A ring marks each one's choice.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "error_by_sites", Lasso, ShrunkenCentroids)
+    chosen = (
+        step.penalties_ == step.penalty_ if isinstance(step, Lasso) else step.deltas_ == step.delta_
+    )
+    ax, sites, error = style.axes(ax), step.sites_used_, step.validation_error_
+    number, name = len(ax.get_legend_handles_labels()[1]), style.literal(result.summary["recipe"])
+    ax.plot(sites[sites > 0], error[sites > 0], marker=".", label=name, **style.line_style(number))
+    ax.plot(sites[chosen], error[chosen], "o", color=style.BLACK, fillstyle="none", markersize=9)
+    count_on_log_scale(ax)
+    top = max(1.1 * ax.dataLim.ymax, 0.05)
+    ax.set(xlabel="Sites in use", ylabel="Balanced error", ylim=(-0.03 * top, top))
     style.percent_axis(ax.yaxis)
     style.legend(ax)
     return ax
 
 
-def heat_map(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """Which spectra have a peak above the split (dark), at the twenty top PPC sites."""
-    _step(result, "heat_map", PeakContrasts)
-    top = result.markers.head(_HEAT_SITES).sort_values("higher_in", kind="stable")
-    labels = column(result.covariates, "label")
-    rows = even_sample(labels, _HEAT_SPECTRA)
-    rows = rows[np.argsort(labels[rows], kind="stable")]
-    table = result.covariates.sel(feature=top["feature"].to_numpy(object)).values[rows]
-    ax, extent = style.axes(ax), (-0.5, len(top) - 0.5, len(rows), 0)
-    ax.imshow(table, cmap="Blues", aspect="auto", interpolation="none", extent=extent)
-    mark_classes(ax, labels[rows])
-    style.name_columns(ax, [f"{mz:.1f}" for mz in top["mz"]])
-    ax.set(xlabel="m/z", ylabel="Spectra")
-    return ax
+def wavelet_alpha(result: Findings, *, ax: Axes | None = None) -> Axes:
+    """The inner validation error of an SVM on all surviving wavelet coefficients, against alpha.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "wavelet_alpha", WaveletMarkers)
+    if step.alpha != "auto":
+        raise UsageError('plot.wavelet_alpha needs features.alpha = "auto".')
+    ax = style.axes(ax)
+    ax.plot(step.alphas_, step.alpha_error_, ".-", color=style.BLUE)
+    return _finish_curve(ax, step.alpha_, "Alpha", "Balanced error")
 
 
 def wavelet_votes(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """How many wavelet coefficients survive the vote, against alpha."""
-    step = _step(result, "wavelet_votes", WaveletMarkers)
+    """How many wavelet coefficients survive the vote, against alpha.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "wavelet_votes", WaveletMarkers)
     levels = np.unique(step.voting_levels or range(1, step.levels + 1)) - 1
     votes, alphas = np.sort(step.votes_[levels], axis=None), np.linspace(0, 0.99, 100)
     ax = style.axes(ax)
     ax.plot(alphas, len(votes) - np.searchsorted(votes, 1 - alphas - 1e-6), color=style.BLUE)
-    ax.axvline(step.alpha, label=f"in use: {step.survivors_:,} survive", **style.GUIDE)
+    ax.axvline(step.alpha_, label=f"in use: {step.survivors_:,} survive", **style.GUIDE)
     ax.set(xlabel="Alpha", ylabel="Coefficients that survive")
     style.legend(ax)
     return ax
 
 
 def wavelet_error(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The inner validation error against the number of wavelet coefficients selected."""
-    step = _step(result, "wavelet_error", WaveletMarkers)
+    """The inner validation error against the number of wavelet coefficients selected.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "wavelet_error", WaveletMarkers)
     if not len(error := step.validation_error_):
         raise UsageError('plot.wavelet_error needs features.coefficients = "auto".')
     ax = style.axes(ax)
@@ -195,17 +320,30 @@ def wavelet_error(result: Findings, *, ax: Axes | None = None) -> Axes:
 
 
 def elimination_error(result: Findings, *, ax: Axes | None = None) -> Axes:
-    """The inner validation error of R-SVM or SVM-RFE against the number of markers kept."""
-    step = _step(result, "elimination_error", RecursiveSvm, SvmRfe)
+    """The inner validation error of R-SVM or SVM-RFE against the number of markers kept.
+
+    Parameters
+    ----------
+    result
+        What `run` returned.
+    ax
+        Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    step = step_of(result, "elimination_error", RecursiveSvm, SvmRfe)
     if step.count != "auto":
         raise UsageError('plot.elimination_error needs count = "auto" in the elimination step.')
     ax = style.axes(ax)
     ax.plot(step.counts_, step.validation_error_, ".-", color=style.BLUE)
-    _count_on_log_scale(ax)
+    count_on_log_scale(ax)
     return _finish_curve(ax, len(step.kept_), "Markers kept", "Balanced error")
 
 
-def _step(result: Findings, plot: str, *kinds: type) -> Any:
+def step_of(result: Findings, plot: str, *kinds: type) -> Any:
     """The final model's step of this kind, also where another step holds it."""
     style.require_result(result, plot)
     for step in [*result.pipeline.steps, getattr(result.pipeline.features, "peaks_", None)]:
@@ -226,7 +364,7 @@ def _finish_curve(ax: Axes, chosen: float, setting: str, error: str) -> Axes:
     return ax
 
 
-def _count_on_log_scale(ax: Axes) -> None:
+def count_on_log_scale(ax: Axes) -> None:
     most = ax.dataLim.xmax
     steps = (1, 2, 5) if most < 200 else (1,)
     ticks = [step * 10**power for power in range(7) for step in steps if step * 10**power <= most]

@@ -16,6 +16,7 @@ from msxr.study.result import Result
 from msxr.study.study import Study
 from msxr.study.summarising import summarise
 from msxr.validation.crossval import cross_validate
+from msxr.validation.fits import fit_table, round_table
 from msxr.validation.metrics import HeldOut
 from msxr.validation.tables import held_out_subjects, prediction_table
 
@@ -54,6 +55,8 @@ def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, Held
         class_means=_class_means(study),
         sites=sites,
         site_heights=heights,
+        fits=fit_table(design, outcome.fits),
+        rounds=round_table(design, outcome.fits, final),
         recipe=replace(study.recipe, validation=replace(settings, repeats=repeats)),
         model=model,
     )

@@ -45,8 +45,9 @@ def find_markers(
         heights=None if heights is None or final.covariates else heights.values[rows],
     )
     panel = panel_among(table, codes, analytes.markers, settings.panel_size)
+    chosen = [fit.chosen for fit in outcome.fits]
     markers = marker_table(
-        table, analytes, final.importances(table), outcome.chosen, panel, settings.marker_test
+        table, analytes, final.importances(table), chosen, panel, settings.marker_test
     )
     return markers, sites, heights
 

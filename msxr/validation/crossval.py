@@ -12,8 +12,9 @@ from msxr.errors import DataError
 from msxr.model.pipeline import Pipeline, Predictions, predict
 from msxr.runtime.blocks import workers
 from msxr.runtime.jobs import run_jobs
-from msxr.validation.choices import choose_panel, chosen_mz
+from msxr.validation.choices import choose_panel
 from msxr.validation.design import Design, Fold
+from msxr.validation.fits import FoldFit
 from msxr.validation.metrics import HeldOut
 
 _TABLE_BYTES_AT_ONCE = 400e6
@@ -25,7 +26,7 @@ _LABELLINGS_A_JOB = 25
 class Outcome:
     held_out: HeldOut
     panel: HeldOut | None
-    chosen: list[np.ndarray]
+    fits: list[FoldFit]
 
 
 @dataclass(frozen=True)
@@ -77,14 +78,14 @@ def cross_validate(
         threads=fold_threads(cohort, pipeline),
         description=description,
     )
-    full, panels, chosen = zip(*done, strict=True)
+    full, panels, fits = zip(*done, strict=True)
     panel = gather(design.folds, panels) if panel_size else None
-    return Outcome(gather(design.folds, full), panel, list(chosen))
+    return Outcome(gather(design.folds, full), panel, list(fits))
 
 
 def _fit_fold(
     setting: _Setting, job: tuple[Fold, _Labelling]
-) -> tuple[Predictions, Predictions | None, np.ndarray]:
+) -> tuple[Predictions, Predictions | None, FoldFit]:
     fold, labels = job[0], job[1].labels
     cohort = setting.cohort
     fitted, training, test = setting.pipeline.fit_covariates(cohort, fold.train, labels, fold.test)
@@ -93,7 +94,7 @@ def _fit_fold(
     if setting.panel_size:
         panel = choose_panel(training, labels, setting.panel_size)
         by_panel = predict(Ridge().fit(training[:, panel], labels), test[:, panel])
-    return fitted.predict(test), by_panel, chosen_mz(training, fitted.importances(training))
+    return fitted.predict(test), by_panel, FoldFit.of(fitted, training, test)
 
 
 def cross_validate_each(
