@@ -1,30 +1,42 @@
-"""Wavelet markers (Montazery-Kordy et al. 2008): the sweep of alpha, and what selecting the
+"""Wavelet markers (Montazery-Kordy et al. 2008): its figures and tables, and what selecting the
 markers on all the data does to the accuracy."""
 
+import pandas as pd
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 from study import metric, open_study, show, subjects
 
-import msxr
+from msxr import plot
 from msxr.classifiers import Svm
 
 study = open_study(__doc__)
+inner = ("features", "covariates.recursive_svm", "classifier")
+quicker = {f"{step}.folds": 2 for step in inner} if study.small else {}
+result = study.run("wavelet", quicker)
+searched = study.run("wavelet", quicker | {"features.alpha": "auto"})
+lda = study.run("wavelet-lda", quicker)
 
-rows = []
-for alpha in study.sweep([0.1, 0.5, 0.99, 0.9]):
-    settings = {"features.alpha": alpha}
-    result = msxr.run(study.cohort, "wavelet", settings=settings, **study.options)
-    rows.append(
-        {
-            "alpha": alpha,
-            "survivors": result.pipeline.features.survivors_,
-            "coefficients": len(result.pipeline.features.levels_),
-            "markers": result.covariates.sizes["feature"],
-            "balanced accuracy": metric(result),
-        }
-    )
-show("The vote's alpha", sorted(rows, key=lambda row: row["alpha"]))
-show("Markers at alpha = 0.9", result.markers[["mz", "higher_in", "auc", "fold_share"]])
+study.draw("fig1-alpha", plot.wavelet_alpha, searched)
+study.draw("fig1-survivors", plot.wavelet_votes, result)
+study.draw("fig2-coefficients", plot.wavelet_error, result)
+study.draw("fig3-markers", plot.elimination_error, result)
+for rank in result.markers["rank"].head(4):
+    study.draw(f"fig4-marker-{rank}", plot.marker_box, result, rank=rank)
+study.draw("fig5-roc", plot.roc, result)
+study.draw("fig6-auc", plot.marker_auc, result)
+
+study.show_classes("Table 1: the cohort")
+vote = searched.pipeline.features
+columns = {"alpha": vote.alphas_, "survivors": vote.alpha_survivors_}
+show("Table 2: the vote", pd.DataFrame(columns | {"inner accuracy": 1 - vote.alpha_error_}))
+show("Table 3: the candidates before R-SVM", result.sites)
+show("Table 4: the markers", result.markers[["mz", "higher_in", "auc", "q", "fold_share"]])
+measures = ("accuracy", "sensitivity", "specificity", "balanced_accuracy")
+rows = [
+    {"classifier": name} | {measure: metric(one, measure) for measure in measures}
+    for name, one in {"SVM": result, "LDA": lda, "SVM, alpha chosen": searched}.items()
+]
+show("Table 5: held-out accuracy", rows)
 
 # The final model's markers were selected on every spectrum, so validating only the SVM on them
 # lets the held-out labels in. This is the mistake, made on purpose; msxr.run never makes it.

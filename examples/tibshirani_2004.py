@@ -1,12 +1,13 @@
-"""Peak probability contrasts (Tibshirani et al. 2004): Table 2, and the spiking experiment."""
+"""Peak probability contrasts (Tibshirani et al. 2004): its figures and tables."""
 
 import numpy as np
 import xarray as xr
 from study import metric, open_study, show, subjects
 
 import msxr
+from msxr import plot
 from msxr.classifiers import ShrunkenCentroids
-from msxr.features import PeakContrasts
+from msxr.features import PeakContrasts, height_quartiles
 
 JITTER, WIDTH = 0.0025, 0.005
 
@@ -15,20 +16,33 @@ methods = [
     ("PPC", "ppc", {}),
     ("PPC, width 0.0025", "ppc", {"features.width_ppm": 2500}),
     ("PPC, presence", "ppc-presence", {}),
-    ("PPC, lasso", "ppc-lasso", {}),
     ("PPC, tree", "ppc-tree", {}),
     ("LDA, top 15 t", "lda-top-t", {}),
     ("SVM, top 15 t", "svm-top-t", {}),
     ("SVM, all points", "svm-all-points", {}),
     ("Wavelets", "wavelet-centroids", {}),
+    ("PPC, lasso", "ppc-lasso", {}),
 ]
+results = {name: study.run(recipe, settings) for name, recipe, settings in study.sweep(methods)}
+ppc = results["PPC"]
+study.draw("fig1-heights", plot.height_sheet, ppc)
+study.draw("fig2-top-site", plot.height_histogram, ppc)
+if "intensity" in study.cohort:
+    study.draw("fig6-spectra", plot.site_spectra, ppc, study.cohort)
+study.draw("fig7-false-discoveries", plot.false_discoveries, ppc)
+study.draw("fig8-heat-map", plot.heat_map, ppc)
+study.draw("fig9-delta", plot.shrinkage_error, ppc)
+study.draw("fig9-lasso", plot.error_by_sites, results["PPC, lasso"], ax=plot.error_by_sites(ppc))
+
 rows = []
-for name, recipe, settings in study.sweep(methods):
-    result = msxr.run(study.cohort, recipe, settings=settings, **study.options)
+for name, result in results.items():
     used = np.count_nonzero(result.pipeline.classifier.feature_importances_)
     error = 1 - metric(result, "accuracy")
     rows.append({"method": name, "error": error, "balanced accuracy": metric(result), "used": used})
-show("Table 2", rows)
+show("Table 2: the methods compared", rows)
+top = ppc.markers["mz"][0]
+quartiles = height_quartiles(ppc.site_heights, top).reset_index()
+show(f"Table 3: spectra in each quartile of the heights at m/z {top:.1f}", quartiles)
 
 
 def spiked(cohort: xr.Dataset, sites: np.ndarray, strength: float) -> xr.Dataset:
@@ -69,4 +83,4 @@ for strength in study.sweep([2.0, 1.0, 0.5]):
         row[f"found, {name}"] = (abs(np.log(used[:, None] / sites)) <= WIDTH).any(axis=0).sum()
         row[f"errors, {name}"] = int(wrong.sum())
     rows.append(row)
-show(f"Ten spiked sites; errors among {testing.sum()} test spectra", rows)
+show(f"Table 4: ten spiked sites; errors among {testing.sum()} test spectra", rows)

@@ -1,26 +1,40 @@
-"""Class-wise common peaks (Ushijima et al. 2007) against pooled sites, and against SVM-RFE."""
+"""Class-wise common peaks (Ushijima et al. 2007): its figures, tables and comparisons."""
 
 import numpy as np
 from study import metric, open_study, show
 
-import msxr
+from msxr import plot
 
 study = open_study(__doc__)
 variants = {
     "class-wise, discrete": ("classwise-peaks", {}),
-    "pooled, discrete": ("classwise-peaks", {"features.by_class": False}),
     "class-wise, continuous": ("classwise-peaks", {"features.covariates": "continuous"}),
+    "pooled, discrete": ("classwise-peaks", {"features.by_class": False}),
     "SVM-RFE, Gaussian": ("svm-rfe-gaussian", {}),
     "SVM-RFE, quadratic": ("svm-rfe-polynomial", {}),
 }
-if study.small:
-    variants = dict(list(variants.items())[:2])
-
-# One seed gives every run the same folds.
+quicker = {"classifier.repeats": 1} if study.small else {}
 results = {
-    name: msxr.run(study.cohort, recipe, settings=settings, **study.options)
-    for name, (recipe, settings) in variants.items()
+    name: study.run(recipe, settings | quicker)
+    for name, (recipe, settings) in list(variants.items())[: 3 if study.small else None]
 }
+classwise = results["class-wise, discrete"]
+
+study.draw("fig1-density", plot.density, classwise)
+study.draw("fig2a-error-discrete", plot.boosting_error, classwise)
+study.draw("fig2b-error-continuous", plot.boosting_error, results["class-wise, continuous"])
+study.draw("fig3-scores", plot.scores, classwise)
+study.draw("sites-by-fold", plot.sites_by_fold, classwise)
+
+study.show_classes("Table 1: the cohort")
+sites = classwise.pipeline.features
+chosen = classwise.markers.query("importance > 0").sort_values("importance", ascending=False)
+columns = ["mz", *(f"frequency_{name}" for name in sites.classes_), "p", "q", "fold_share"]
+show("Table 2: the sites chosen, with Fisher's exact test", chosen[columns])
+counts = zip(sites.classes_, sites.site_classes_.sum(axis=0), strict=True)
+show("Sites of each class", [{"class": name, "sites": count} for name, count in counts])
+show("Sites found and used in each fold", classwise.fits)
+
 rows = [
     {
         "variant": name,
@@ -30,11 +44,4 @@ rows = [
     }
     for name, result in results.items()
 ]
-show("Pooled against class-wise sites", rows)
-
-classwise = results["class-wise, discrete"]
-sites = classwise.pipeline.features
-counts = zip(sites.classes_, sites.site_classes_.sum(axis=0), strict=True)
-show("Sites of each class", [{"class": name, "sites": count} for name, count in counts])
-columns = ["mz", "higher_in", "importance", "p", "fold_share"]
-show("The top sites, with Fisher's exact test", classwise.markers[columns].head(6))
+show("The variants compared", rows)

@@ -16,17 +16,24 @@ from msxr.report.accuracy_plots import (
 )
 from msxr.report.audit_plots import audit
 from msxr.report.cohort_plots import dendrogram, pca, quality
+from msxr.report.contrast_plots import (
+    false_discoveries,
+    heat_map,
+    height_histogram,
+    height_sheet,
+    site_spectra,
+)
 from msxr.report.marker_plots import marker_auc, marker_box, marker_means, marker_roc, volcano
 from msxr.report.method_plots import (
     boosting_error,
     boosting_misses,
     density,
     elimination_error,
-    false_discoveries,
-    heat_map,
-    height_histogram,
+    error_by_sites,
     pattern_function,
     shrinkage_error,
+    sites_by_fold,
+    wavelet_alpha,
     wavelet_error,
     wavelet_votes,
 )
@@ -45,10 +52,12 @@ __all__ = [
     "dendrogram",
     "density",
     "elimination_error",
+    "error_by_sites",
     "false_discoveries",
     "gel",
     "heat_map",
     "height_histogram",
+    "height_sheet",
     "learning_curve",
     "marker_auc",
     "marker_box",
@@ -61,9 +70,12 @@ __all__ = [
     "roc",
     "scores",
     "shrinkage_error",
+    "site_spectra",
+    "sites_by_fold",
     "spectra",
     "subgroups",
     "volcano",
+    "wavelet_alpha",
     "wavelet_error",
     "wavelet_votes",
 ]

@@ -8,7 +8,7 @@ from msxr.features.binned_peaks import BinnedPeaks
 from msxr.features.bins import Bins
 from msxr.features.by_sample import BySample, SubjectFolds
 from msxr.features.common_peaks import CommonPeaks
-from msxr.features.contrasts import PeakContrasts
+from msxr.features.contrasts import PeakContrasts, height_quartiles
 from msxr.features.panel import Panel
 from msxr.features.peaks_and_bins import PeaksAndBins
 from msxr.features.profiles import Points, WaveletCoefficients
@@ -32,5 +32,6 @@ __all__ = [
     "TopT",
     "WaveletCoefficients",
     "WaveletMarkers",
+    "height_quartiles",
     "marker_tests",
 ]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from msxr.classifiers import AdaBoost, ShrunkenCentroids
+from msxr.classifiers import AdaBoost, Lasso, ShrunkenCentroids
 from msxr.features import CommonPeaks, PeakContrasts, RecursiveSvm, SvmRfe, WaveletMarkers
-from msxr.report import accuracy_plots, cohort_plots, method_plots
+from msxr.report import accuracy_plots, cohort_plots, contrast_plots, method_plots
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
 from msxr.study.findings import Findings
@@ -110,19 +110,27 @@ def method_figures(result: Findings) -> list[Picture]:
     if uses(AdaBoost):
         found += [
             *by_rank(plots.pattern_function, "Pattern function of marker {}."),
-            one(plots.boosting_error, "AdaBoost's error by round, with one standard error."),
+            one(
+                plots.boosting_error, "AdaBoost's error by round. The inner folds chose the rounds."
+            ),
             one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
+            one(plots.sites_by_fold, "The number of sites that each fold's model used."),
         ]
     if uses(PeakContrasts):
         caption = "Peak heights at marker {}, with the best split and those within 10% of it."
-        found += by_rank(plots.height_histogram, caption)
-        found.append(one(plots.false_discoveries, "False discovery rate, from permuted labels."))
+        found += by_rank(contrast_plots.height_histogram, caption)
+        caption = "False discovery rate, from permuted labels."
+        found.append(one(contrast_plots.false_discoveries, caption))
         if not by_chance:
-            found.append(one(plots.heat_map, "Top sites. Dark: the peak is above its split."))
+            caption = "Top sites. Dark: the peak is above its split."
+            found.append(one(contrast_plots.heat_map, caption))
     if uses(ShrunkenCentroids):
         found.append(one(plots.shrinkage_error, "Error against the shrinkage Delta."))
+    if uses(Lasso):
+        found.append(one(plots.error_by_sites, "The lasso's error against the sites in use."))
     if uses(WaveletMarkers):
         found += [
+            one(plots.wavelet_alpha, "Error of all the surviving coefficients, against alpha."),
             one(plots.wavelet_votes, "Wavelet coefficients that survive the vote, against alpha."),
             one(plots.wavelet_error, "Error against the number of wavelet coefficients."),
         ]

@@ -23,7 +23,7 @@ Levels = Annotated[int, Field(ge=1, le=12)]
 _KNOTS = 25
 
 
-@spectrum_step("the stationary wavelet transform")
+@spectrum_step("the stationary wavelet transform", keeps_raw=True)
 def swt(cohort: xr.Dataset, *, wavelet: str = "db4", levels: Levels = 6) -> xr.Dataset:
     """Add `swt`, the stationary wavelet coefficients (sample, band, mz), for an axis of any length.
 

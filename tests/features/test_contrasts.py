@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import msxr
-from msxr.features import BinnedPeaks, PeakContrasts
+from msxr.features import BinnedPeaks, PeakContrasts, height_quartiles
 from msxr.kernels.contrasts import false_discovery_rates
 from msxr.kernels.permutations import shuffle_by_group
 
@@ -139,6 +139,14 @@ def test_the_split_sets_a_marker_apart_among_many_classes_or_beside_a_tiny_one(s
     above = PeakContrasts().fit_transform(cohort).values
     assert above[labels == "b"].mean() > 0.7
     assert above[labels != "b"].mean() < 0.15
+
+
+def test_quartiles_count_each_class_and_the_spectra_without_a_peak():
+    spectra = [{1000: 1, 2000: height} for height in range(1, 9)] + [{1000: 1}] * 2
+    cohort = peak_lists(spectra, list("aaababbbaa"))
+    table = height_quartiles(PeakContrasts().fit(cohort).heights(cohort), 1990)
+    assert table.loc["a"].tolist() == [2, 2, 1, 1, 0, 6]
+    assert table.loc["b"].tolist() == [0, 0, 1, 1, 2, 4]
 
 
 def test_the_site_table_needs_labels_and_passes_over_spectra_without():

@@ -8,6 +8,7 @@ import msxr
 QUICKER = {
     "classwise-peaks": {"classifier.repeats": 2},
     "wavelet": {
+        "features.alpha": "auto",
         "features.folds": 2,
         "features.candidates": 100,
         "covariates.recursive_svm.folds": 2,

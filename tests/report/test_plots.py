@@ -14,9 +14,14 @@ from msxr.report import style
 
 OF_COHORTS = ["spectra", "class_means", "gel", "alignment", "pca", "dendrogram", "quality"]
 OF_RESULTS = {
-    "classwise-peaks": ["density", "boosting_error", "boosting_misses", "pattern_function"],
-    "ppc": ["height_histogram", "shrinkage_error", "false_discoveries", "heat_map"],
-    "wavelet": ["wavelet_votes", "wavelet_error", "elimination_error"],
+    "classwise-peaks": [
+        "density", "boosting_error", "boosting_misses", "pattern_function", "sites_by_fold",
+    ],
+    "ppc": [
+        "height_histogram", "shrinkage_error", "false_discoveries", "heat_map", "height_sheet",
+        "error_by_sites",
+    ],
+    "wavelet": ["wavelet_votes", "wavelet_alpha", "wavelet_error", "elimination_error"],
     "standard": [
         "roc", "confusion", "scores", "marker_means", "marker_box", "marker_roc", "marker_auc",
         "volcano",
@@ -38,7 +43,7 @@ def words(ax):
 
 def test_every_plot_is_tested_here():
     listed = {*OF_COHORTS, *(name for names in OF_RESULTS.values() for name in names)}
-    assert set(plot.__all__) == listed | {"before_after", "audit", "accuracies"}
+    assert set(plot.__all__) == listed | {"before_after", "site_spectra", "audit", "accuracies"}
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,10 @@ def test_a_tripled_tall_peak_does_not_make_markers_of_the_rest(recipe):
     rng = np.random.default_rng(0)
     heights = background(rng, 200)
     heights[:, 15] = 12_000 * rng.lognormal(0, 0.3, 200) * np.tile([1, 3], 100)
-    markers = quick_run(profiles(rng, BACKGROUND, heights, label=["a", "b"] * 100), recipe).markers
+    cohort = profiles(rng, BACKGROUND, heights, label=["a", "b"] * 100)
+    # These peaks are five points wide. A filter of 21 would dig a trench beside the tall one.
+    settings = {"spectra.smooth.half_window": 2} if recipe == "standard" else {}
+    markers = quick_run(cohort, recipe, **settings).markers
     assert near(listed(markers).mz, BACKGROUND[[15]])
     echoes = markers[markers.relation == "normalization"]
     assert len(echoes) > 10

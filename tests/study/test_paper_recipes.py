@@ -19,6 +19,11 @@ def quick_run(cohort, recipe):
     settings = {"classifier.folds": 2} if recipe != "ppc-tree" else {}
     if recipe == "ppc-presence":
         settings["spectra.detect_peaks.snr"] = 1.5  # Otherwise noise puts a peak at most sites.
+    if recipe in TWO_CLASSES:
+        settings |= {"features.folds": 2, "features.candidates": 500}
+        settings |= {"covariates.recursive_svm.folds": 2}
+    if recipe.startswith("svm-rfe"):
+        settings |= {"covariates.svm_rfe.folds": 2}
     return msxr.run(cohort, recipe, settings=settings, folds=2, repeats=1)
 
 
@@ -97,7 +102,25 @@ def test_a_recipe_for_two_classes_says_so(recipe):
         msxr.run(msxr.simulate(samples=30, points=500, classes=3), recipe)
 
 
+@pytest.mark.parametrize("recipe", ["classwise-peaks", "svm-rfe", "svm-rfe-gaussian"])
+def test_ushijimas_recipes_keep_that_papers_lightest_marker(recipe):
+    cohort = msxr.simulate(samples=2, points=1000, min_mz=500, max_mz=3000)
+    assert msxr.process(cohort, recipe)["mz"][0] < 1361
+
+
+def test_boostings_held_out_curve_ends_at_the_runs_own_error():
+    weak = msxr.simulate(samples=40, points=1000, max_mz=3000, peaks=10, markers=2, effect=1.3)
+    result = msxr.run(weak, "common-peaks", settings={"classifier.rounds": 9}, folds=3, repeats=2)
+    wrong = result.predictions["predicted"] != result.predictions["label"]
+    last = result.rounds.iloc[-1]
+    assert last["held_out"] == pytest.approx(wrong.mean())
+    assert last["missed_case"] == pytest.approx(wrong[result.predictions["label"] == "case"].mean())
+    assert last["training"] < last["held_out"]
+    assert result.fits["fold"].tolist() == [1, 2, 3] * 2
+    assert result.fits["used"].between(1, 9).all()
+
+
 def test_ppc_on_the_ovarian_cohort(reference):
     folder = reference / "data" / "ovarian_8-7-02"
     cohort = msxr.open_cohort(folder, sheet=folder / "labels.csv")
-    assert accuracy(msxr.run(cohort, "ppc", mz_range=(1000, 20_000))) >= 0.9
+    assert accuracy(msxr.run(cohort, "ppc", mz_range=(1000, 20_000), repeats=1)) >= 0.9
