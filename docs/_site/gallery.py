@@ -23,9 +23,8 @@ result = msxr.run(raw, "standard", by="batch", learning_curve=True, **quick)
 boosted = msxr.run(raw, "classwise-peaks", settings={"classifier.repeats": 2}, **quick)
 contrasts = msxr.run(raw, "ppc", **quick)
 lasso = msxr.run(raw, "ppc-lasso", **quick)
-wavelet = msxr.run(
-    raw, "wavelet", settings={"features.folds": 2, "features.candidates": 100}, **quick
-)
+settings = {"features.alpha": "auto", "features.folds": 2, "features.candidates": 100}
+wavelet = msxr.run(raw, "wavelet", settings=settings, **quick)
 """
 SECTIONS = {
     "processed": "Of a cohort",
@@ -42,6 +41,8 @@ ARGUMENTS = {
     "audit": ("result", 'result, "batch-confounded"'),
     "before_after": ("processed", "raw, processed"),
     "density": ("boosted", "boosted"),
+    "error_by_sites": ("lasso", "lasso, ax=plot.error_by_sites(contrasts)"),
+    "site_spectra": ("contrasts", "contrasts, raw"),
 }
 
 

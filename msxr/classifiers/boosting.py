@@ -1,7 +1,7 @@
 """AdaBoost and AsymBoost on decision stumps."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -95,6 +95,22 @@ class AdaBoost(CalibratedClassifier):
         pattern = (np.where(above, 1, -1) * self.stump_votes_ * own).sum(axis=2)
         return pattern[:, 0] if len(self.classes_) == 2 else pattern
 
+    def codes_by_round(self, X: Any) -> np.ndarray:
+        """What would be predicted after each of the rounds that were tried.
+
+        Parameters
+        ----------
+        X
+            Covariates, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray
+            (spectrum, round) positions in `classes_`.
+        """
+        stumps = self.tried_features_, self.tried_thresholds_, self.tried_votes_
+        return (_staged_scores(stumps, self._values(X)) - self.centres_).argmax(axis=2)
+
     def note(self) -> str:
         how = ", chosen by cross-validation" if len(self.validation_error_) else ""
         used = np.count_nonzero(self.feature_importances_)
@@ -109,7 +125,9 @@ class AdaBoost(CalibratedClassifier):
         )
         most = self.max_rounds if self.rounds == "auto" else self.rounds
         stumps = self._boost(training, most)
-        self.training_error_, self.training_misses_ = self._errors(
+        self.tried_features_, self.tried_thresholds_, self.tried_votes_ = stumps
+        self.centres_ = np.zeros(1)
+        self.training_error_, self.training_misses_ = self.errors_by_round(
             _staged_scores(stumps, training.x).argmax(axis=2), training.codes
         )
         self.rounds_, self.splits_ = most, 0
@@ -155,13 +173,14 @@ class AdaBoost(CalibratedClassifier):
             return None
         self.splits_ = len(scores)
         truth = np.concatenate(codes)
-        centre = np.zeros(1)
         if self.balanced_ and training.has_rare_class:
             # Each round is judged at the threshold that it would be given.
-            centre = np.tensordot(balanced_weights(truth), np.vstack(scores), 1)
-        predicted = [(part - centre).argmax(axis=2) for part in scores]
-        by_fold = [self._errors(*pair)[0] for pair in zip(predicted, codes, strict=True)]
-        self.validation_error_, self.validation_misses_ = self._errors(np.vstack(predicted), truth)
+            self.centres_ = np.tensordot(balanced_weights(truth), np.vstack(scores), 1)
+        predicted = [(part - self.centres_).argmax(axis=2) for part in scores]
+        by_fold = [self.errors_by_round(*pair)[0] for pair in zip(predicted, codes, strict=True)]
+        self.validation_error_, self.validation_misses_ = self.errors_by_round(
+            np.vstack(predicted), truth
+        )
         folds = min(self.folds, len(by_fold))
         self.standard_error_ = np.std(by_fold, axis=0, ddof=1) / np.sqrt(folds)
         slack = self.standard_errors * self.standard_error_
@@ -198,8 +217,23 @@ class AdaBoost(CalibratedClassifier):
             boost(x, *ranked, signed, best, stumps[0][row], stumps[1][row], stumps[2][row])
         return stumps
 
-    def _errors(self, predicted: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By round: the error under the starting weights, and the share missed of each class."""
+    def errors_by_round(
+        self, predicted: np.ndarray, codes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The error under the starting weights, and the share missed of each class.
+
+        Parameters
+        ----------
+        predicted
+            What `codes_by_round` gave.
+        codes
+            Each spectrum's true position in `classes_`.
+
+        Returns
+        -------
+        tuple of ndarray
+            The error by round, and the shares by round and class.
+        """
         wrong = (predicted != codes[:, None]).astype(np.float32)
         members = np.eye(len(self.classes_), dtype=np.float32)[codes]
         sizes = members.sum(axis=0).astype(float)

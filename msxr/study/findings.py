@@ -35,11 +35,15 @@ class Findings:
     class_means
         (class, mz) means of the preprocessed spectra; None for peak lists.
     sites
-        Every site with its contrast, where the features step has such a table.
+        The features step's own table, if any: the sites of PPC, or the wavelet candidates.
     site_heights
         The (sample, feature) peak heights behind it.
     subjects
         One call for each held-out subject.
+    fits
+        One row per fold: how many `covariates` its model had, and how many it `used`.
+    rounds
+        For AdaBoost, the training, inner and held-out error after each round; else None.
     test_predictions, test_subjects
         As `predictions` and `subjects`, for the test cohort if one was given.
     """
@@ -55,6 +59,8 @@ class Findings:
     sites: pd.DataFrame | None
     site_heights: xr.DataArray | None
     subjects: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    fits: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    rounds: pd.DataFrame | None = field(kw_only=True, default=None)
     test_predictions: pd.DataFrame | None = field(kw_only=True, default=None)
     test_subjects: pd.DataFrame | None = field(kw_only=True, default=None)
 

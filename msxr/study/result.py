@@ -47,11 +47,15 @@ class Result(Findings):
     class_means
         (class, mz) means of the preprocessed spectra; None for peak lists.
     sites
-        Every site with its contrast, where the features step has such a table.
+        The features step's own table, if any: the sites of PPC, or the wavelet candidates.
     site_heights
         The (sample, feature) peak heights behind it.
     subjects
         One call for each held-out subject.
+    fits
+        One row per fold: how many `covariates` its model had, and how many it `used`.
+    rounds
+        For AdaBoost, the training, inner and held-out error after each round; else None.
     test_predictions, test_subjects
         As `predictions` and `subjects`, for the test cohort if one was given.
     recipe
