@@ -110,9 +110,7 @@ def method_figures(result: Findings) -> list[Picture]:
     if uses(AdaBoost):
         found += [
             *by_rank(plots.pattern_function, "Pattern function of marker {}."),
-            one(
-                plots.boosting_error, "AdaBoost's error by round. The inner curve chose how many."
-            ),
+            one(plots.boosting_error, "AdaBoost's error by round. The inner curve chose how many."),
             one(plots.boosting_misses, "The share of each class that AdaBoost misses, by round."),
             one(plots.sites_by_fold, "The number of sites that each fold's model used."),
         ]
