@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from msxr.errors import DataError
+from msxr.io.formats.decoding import tidy_text
 from msxr.io.formats.dialect import Table, body, marked_lines, split, trimmed
 from msxr.io.formats.numerals import find_decimal, is_number, proven_decimal, to_number
 
@@ -53,7 +54,7 @@ def read_texts(data: bytes, table: Table, wanted: Sequence[int], rows: int) -> l
     cells = [split(line.text, table.delimiter) for line in body(data, table)]
     if len(cells) != rows:
         raise DataError("a quoted cell runs over several lines. Take the line break out.")
-    return [[row[i] if i < len(row) else "" for row in cells] for i in wanted]
+    return [[tidy_text(row[i]) if i < len(row) else "" for row in cells] for i in wanted]
 
 
 def _texts_by_arrow(data: bytes, table: Table, wanted: Sequence[int]) -> list[list[str]] | None:
@@ -77,7 +78,7 @@ def _texts_by_arrow(data: bytes, table: Table, wanted: Sequence[int]) -> list[li
     columns = []
     for name in types:
         coded = parsed[name].combine_chunks().dictionary_encode()
-        words = [word.strip() for word in coded.dictionary.to_pylist()]
+        words = [tidy_text(word) for word in coded.dictionary.to_pylist()]
         if any(word.startswith('"') for word in words):
             return None
         columns.append(np.array(words, object)[coded.indices.to_numpy()].tolist())

@@ -1,5 +1,6 @@
 """A long table: a row for each point, and a column that says whose it is."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -87,12 +88,16 @@ def _one_each(heading: str, cells: list[str], groups: Groups) -> list[str] | Non
     values = []
     for key, rows in groups.items():
         own = sorted({cells[row] for row in rows} - {""}) or [""]
-        if len(own) > 1:
+        if len({_spelling(value) for value in own}) > 1:
             if headings.is_role(heading):
                 raise DataError(
-                    f"the rows of '{key[0]}' have both '{own[0]}' and '{own[1]}' as '{heading}'. "
+                    f"the rows of '{key[0]}' have both '{own[0]}' and '{own[-1]}' as '{heading}'. "
                     "Give each spectrum a name of its own."
                 )
             return None
-        values.append(own[0])
+        values.append(next((cells[row] for row in rows if cells[row]), ""))
     return values
+
+
+def _spelling(value: str) -> str:
+    return unicodedata.normalize("NFKC", value).casefold().removesuffix(".")

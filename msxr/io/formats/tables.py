@@ -18,6 +18,9 @@ from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum
 
 
 def described_as(name: str, columns: dict[str, str]) -> dict[str, Any]:
+    """The metadata of a table's spectrum."""
+    if headings.plain(name) in ("total", "grand total", "sum"):
+        raise DataError(f"'{name}' looks like a spreadsheet's sum. Remove it, or rename it.")
     cleaned = {tidy_text(heading): tidy_text(value) for heading, value in columns.items()}
     return {"format": "table", "id": tidy_text(name), "columns": cleaned}
 
@@ -28,8 +31,6 @@ def _table_spectrum(
     present = ~np.isnan(intensity)
     if not present.all():
         mz, intensity = mz[present], intensity[present]
-    if headings.plain(name) in ("total", "grand total", "sum"):
-        raise DataError(f"'{name}' looks like a spreadsheet's sum. Remove it, or rename it.")
     metadata = kind | described_as(name, columns)
     return Spectrum(mz, intensity, metadata)
 

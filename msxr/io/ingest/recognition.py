@@ -38,6 +38,7 @@ _DOCUMENT = re.compile(
     r"(?:read_?me|licen[cs]e|copying|changelog).*|(?:notes?|log|info|md5sums?|manifest)(?:\.txt)?"
 )
 _SHEET_NAME = re.compile(r"(?:labels?|samples|metadata|annotations?|.*sheet)\.\w+")
+_LABELS = re.compile(r"(?:^|/)(?:labels?|metadata|annotations?)$", re.IGNORECASE)
 _LFS_POINTER = b"version https://git-lfs"
 _CONVERT = "Export it as mzML with ProteoWizard's msconvert or the vendor's software."
 VENDOR_FORMATS = {
@@ -141,7 +142,8 @@ class Recogniser:
             return Recognition("damaged", reason if text else why_no_table(text))
         if not text.strip() or is_binary(text):
             return Recognition("junk", why_no_table(text))
-        if _SHEET_NAME.fullmatch(head.file.plain_name) or self._is_sheet(text):
+        by_name = _SHEET_NAME.fullmatch(head.file.plain_name) or _LABELS.search(head.file.folder)
+        if by_name or self._is_sheet(text):
             advice = f"Give it with {option('sheet')}."
             return Recognition("stray", f"it looks like a sample sheet. {advice}")
         if find_table(text):  # The text reader declined it.

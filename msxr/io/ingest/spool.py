@@ -19,7 +19,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from msxr import __version__
-from msxr.errors import DataError, UsageError
+from msxr.errors import DataError
 from msxr.io.formats.spectrum import Notice, ReadOptions, Spectrum
 from msxr.io.ingest.files import SpectrumFile
 from msxr.io.ingest.tidying import tidy
@@ -30,6 +30,7 @@ from msxr.runtime.blocks import workers
 from msxr.runtime.jobs import active_client, run_jobs
 
 _FILES_PER_PART = 16
+_log = logging.getLogger("msxr")
 
 
 class Place(NamedTuple):
@@ -78,28 +79,38 @@ class Spool:
         self.folder.mkdir(exist_ok=True)
         starts = range(0, len(files), _FILES_PER_PART)
         groups = [files[start : start + _FILES_PER_PART] for start in starts]
-        haul, description = Haul(), f"Reading {len(files):,} files"
+        parts: list[Haul | None] = [None] * len(groups)
         if active_client():
-            present = frozenset(path for path in {file.path for file in files} if path.exists())
-            order = _Order(self.folder.absolute(), options, skip_bad, present, is_command())
-            for found in run_jobs(_on_worker, order, groups, threads=1, description=description):
-                haul.add(found)
-        else:
-            stop, pool = threading.Event(), ThreadPoolExecutor(workers())
-            parse = partial(self.part, options=options, skip_bad=skip_bad, stop=stop)
-            with progress.task(description, len(files)) as advance:
-                try:
-                    for group, found in zip(groups, pool.map(parse, groups), strict=True):
-                        haul.add(found)
-                        advance(len(group))
-                finally:
-                    stop.set()
-                    pool.shutdown(cancel_futures=True)
+            order = _Order(self.folder.absolute(), options, skip_bad, is_command())
+            description = f"Reading {len(files):,} files on the cluster"
+            parts = run_jobs(_on_worker, order, groups, threads=1, description=description)
+            if None in parts:
+                _log.info("The cluster's workers cannot open some files, so those are read here.")
+        left = [group for group, part in zip(groups, parts, strict=True) if part is None]
+        here = iter(self._on_threads(left, options, skip_bad) if left else ())
+        haul = Haul()
+        for part in parts:
+            haul.add(next(here) if part is None else part)
         if haul.resumed_files:
-            logging.getLogger("msxr").info(
-                f"Resumed: {haul.resumed_files:,} files had been read already."
-            )
+            _log.info(f"Resumed: {haul.resumed_files:,} files had been read already.")
         return haul
+
+    def _on_threads(
+        self, groups: list[Sequence[SpectrumFile]], options: ReadOptions, skip_bad: bool
+    ) -> list[Haul]:
+        # Unlike run_jobs, this waits for its threads, which would write into a discarded folder.
+        stop, pool = threading.Event(), ThreadPoolExecutor(workers())
+        parse = partial(self.part, options=options, skip_bad=skip_bad, stop=stop)
+        parts, count = [], sum(map(len, groups))
+        with progress.task(f"Reading {count:,} files", count) as advance:
+            try:
+                for group, part in zip(groups, pool.map(parse, groups), strict=True):
+                    parts.append(part)
+                    advance(len(group))
+            finally:
+                stop.set()
+                pool.shutdown(cancel_futures=True)
+        return parts
 
     def part(
         self,
@@ -177,23 +188,24 @@ class Spool:
 
 
 class _Order(NamedTuple):
-    """What a worker needs besides its files. `present` are the paths that the client can see."""
+    """What a worker needs besides its files."""
 
     folder: Path
     options: ReadOptions
     skip_bad: bool
-    present: frozenset[Path]
     from_command: bool
 
 
-def _on_worker(order: _Order, files: Sequence[SpectrumFile]) -> Haul:
-    # Not a DataError: these files are sound, and must not be skipped as bad.
-    for path in (order.folder, *order.present.intersection(file.path for file in files)):
-        if not path.exists():
-            raise UsageError(
-                f"A worker of the cluster cannot see {path}. Keep the raw files, the output and "
-                "dask's temporary-directory on a disk that all share, or work without the cluster."
-            )
+def _on_worker(order: _Order, files: Sequence[SpectrumFile]) -> Haul | None:
+    """None if this machine cannot open the files or the spool. The client then tries."""
+    try:
+        for file in files:
+            if file.reader:
+                file.entry.head(1)
+    except DataError:
+        return None
+    if not order.folder.is_dir():
+        return None
     with on_command_line() if order.from_command else nullcontext():
         return Spool(order.folder).part(files, order.options, order.skip_bad, threading.Event())
 

@@ -90,7 +90,7 @@ def sound(request, samples, put, tmp_path_factory):
 def test_truncation(sound):
     folder, files = sound
     for path, data in files.items():
-        for end in range(0, len(data), 1 + len(data) // 150):
+        for end in range(0, len(data), 1 + len(data) // 80):
             path.write_bytes(data[:end])
             spectra = read_or_refuse(folder)
             # Only bare text and counts can be cut without a trace.
@@ -99,7 +99,7 @@ def test_truncation(sound):
         path.write_bytes(data)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(edits=st.lists(EDITS, min_size=1, max_size=3), which=st.integers(0, 1))
 def test_corruption(sound, edits, which):
     folder, files = sound

@@ -184,6 +184,7 @@ def test_a_long_table_keeps_what_it_says_of_each_sample(parse):
     ("text", "message"),
     [
         ("sample,mz,intensity\na,1,1\n,2,1\nb,1,1\n,2,1\n", "line 3 has no 'sample'"),
+        ("sample,mz,intensity\na,1,1\na,2,1\nTotal,3,2\n", "'Total'"),
         ("sample,label,mz,intensity\na,ill,1,1\na,well,2,1\n", "both 'ill' and 'well'"),
     ],
 )

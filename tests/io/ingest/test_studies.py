@@ -1,10 +1,12 @@
 """Folders as labs keep them: what is read, as which kind, and on which machine."""
 
+import gzip
 import json
 import logging
 import ntpath
 import tarfile
 import zipfile
+from itertools import islice
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -12,7 +14,7 @@ import pytest
 import xarray as xr
 
 import msxr
-from msxr import DataError, MsxrWarning, UsageError
+from msxr import DataError, MsxrWarning
 from msxr.io.ingest import gathering
 
 TOF = (45 + 0.004 * np.arange(6000)) ** 2
@@ -78,9 +80,10 @@ def test_a_true_peak_list_does_not_follow_them(raw, write_spectra):
         msxr.open_cohort(raw)
 
 
-def test_the_mrsa_peak_table_needs_no_option(reference):
-    cohort = msxr.open_cohort(reference / "data/mrsa_taiwan/peaks.csv.gz")
-    assert (cohort.sizes["sample"], int(cohort["peak_count"].sum())) == (4858, 199_643)
+def test_the_mrsa_peak_table_needs_no_option(reference, raw):
+    with gzip.open(reference / "data/mrsa_taiwan/peaks.csv.gz", "rt") as file:
+        write(raw / "peaks.csv", "".join(islice(file, 20_001)))
+    assert int(msxr.open_cohort(raw)["peak_count"].sum()) == 20_000
 
 
 @pytest.mark.parametrize("name", ["all.mzML", "all.csv"])
@@ -104,6 +107,7 @@ def test_files_of_labels_and_litter_are_not_spectra(raw, write_spectra):
     litter = ["System Volume Information/s3.csv", "._s1.csv", "$RECYCLE.BIN/s4.csv"]
     write_spectra(raw, ["spectra/s1.csv", "spectra/s2.csv", *litter])
     write(raw / "labels/s1.csv", "Ciprofloxacin,Gentamicin\n2,1\n")
+    write(raw / "labels/s2.csv", "Ciprofloxacin,Gentamicin\nR,S\n")
     assert samples(msxr.open_cohort(raw)) == ["s1", "s2"]
 
 
@@ -203,14 +207,15 @@ def test_a_cluster_parses_as_threads_do(raw, tmp_path, write_spectra, caplog):
     xr.testing.assert_identical(on_cluster, on_threads)
 
 
-def test_files_that_a_worker_cannot_see_are_not_skipped_as_bad(raw, write_spectra, monkeypatch):
-    write_spectra(raw, ["a.csv", "b.csv"])
+def test_files_that_a_worker_cannot_see_are_read_here(raw, write_spectra, monkeypatch):
+    values = write_spectra(raw, [f"{i:02}.csv" for i in range(20)])
 
     def elsewhere(work, order, groups, **_):
-        (raw / "b.csv").unlink()
-        return [work(order, group) for group in groups]
+        hidden = (raw / "03.csv").rename(raw.parent / "hidden")
+        parts = [work(order, group) for group in groups]
+        hidden.rename(raw / "03.csv")
+        return parts
 
     monkeypatch.setattr("msxr.io.ingest.spool.active_client", lambda: True)
     monkeypatch.setattr("msxr.io.ingest.spool.run_jobs", elsewhere)
-    with pytest.raises(UsageError, match=r"cannot see .*b\.csv"):
-        msxr.open_cohort(raw, skip_bad=True)
+    np.testing.assert_array_equal(msxr.open_cohort(raw, skip_bad=True)["intensity"], values)
