@@ -6,7 +6,7 @@ from typing import Any
 from msxr.report.text import metric_name, with_limits
 from msxr.study.comparison import ComparisonSummary
 from msxr.study.summary import AuditEntry, Summary
-from msxr.validation.accuracy import Accuracy, Interval, Metrics, percent
+from msxr.validation.accuracy import Accuracy, Interval, Metrics, percent, percents
 from msxr.validation.audits import transfer
 from msxr.validation.subgroups import Subgroups
 
@@ -132,7 +132,7 @@ def _consequences(found: Summary | Accuracy, where: str) -> list[str]:
 
 
 def _share(found: Interval) -> str:
-    return f"{percent(found.value)} ({percent(found.low)} to {percent(found.high)})"
+    return "{} ({} to {})".format(*percents(found))
 
 
 def subgroup_table(by: Subgroups) -> Table:

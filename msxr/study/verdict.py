@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from msxr.validation.accuracy import Accuracy, Interval, Metrics, percent
+from msxr.validation.accuracy import Accuracy, Interval, Metrics, percent, percents
 from msxr.validation.audits.audit import AuditResult
 from msxr.validation.classes import FEW_SUBJECTS, quoted
 from msxr.validation.subgroups import Subgroups
@@ -18,6 +18,8 @@ _GRADES = (
     (0.3, "The classes separate moderately well"),
 )
 _WEAK = "The classes separate better than chance, but not reliably"
+# By chance alone, an AUC has 4/3 of the variance of a share of as many subjects.
+_AUC_SPREAD = (4 / 3) ** 0.5
 
 
 class Verdict(BaseModel):
@@ -70,13 +72,15 @@ def gain_over_chance(metrics: Metrics, chance: float, threshold_moved: bool) -> 
     """
     gain = (metrics.balanced_accuracy.low - chance) / (1 - chance)
     if threshold_moved and metrics.auc is not None:
-        by_ranks = 2 * metrics.auc.low - 1
+        reach = _AUC_SPREAD * (metrics.auc.value - metrics.auc.low)
+        by_ranks = 2 * (metrics.auc.value - reach) - 1
         return by_ranks if by_ranks <= 0 else max(gain, 1e-9)
     return gain
 
 
 def with_interval(share: Interval) -> str:
-    return f"{percent(share.value)} (95% interval {percent(share.low)} to {percent(share.high)})"
+    value, low, high = percents(share)
+    return f"{value} (95% interval {low} to {high})"
 
 
 def _figures(grounds: Grounds, chance: float) -> list[str]:

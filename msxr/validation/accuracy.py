@@ -75,6 +75,20 @@ def percent(share: float) -> str:
     return f"{floor(1000 * share) / 10}%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def percents(share: Interval) -> list[str]:
+    """The value and its limits, with as many decimals as it takes to tell the limits apart.
+
+    >>> percents(Interval(value=0.9881, low=0.9874, high=0.9888))
+    ['98.8%', '98.7%', '98.9%']
+    """
+    parts = share.value, share.low, share.high
+    texts = [percent(part) for part in parts]
+    for decimals in (1, 2, 3):
+        if texts[1] == texts[2]:
+            texts = [f"{part:.{decimals}%}" for part in parts]
+    return texts
+
+
 def measure(
     classes: np.ndarray,
     truth: np.ndarray,
