@@ -14,7 +14,7 @@ from benchmarks.harness import Bench, Row, UnavailableError
 TOPICS = (
     "whole_job", "steps", "workers", "folds", "alignment", "convert", "boosting", "linkage",
     "startup", "papers", "accuracy", "calls", "coverage", "errors", "soundness", "scale",
-    "covariates", "explore", "million",
+    "covariates", "explore", "million", "shuffles",
 )  # fmt: skip
 
 

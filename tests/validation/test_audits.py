@@ -4,21 +4,24 @@ import pytest
 import msxr
 
 
+def quick_run(cohort, settings=None, **options):
+    settings = {"validation.panel_size": 0} | (settings or {})
+    return msxr.run(cohort, "standard", folds=3, repeats=1, settings=settings, **options)
+
+
 def audits(cohort, **options):
-    result = msxr.run(cohort, "standard", repeats=1, **options)
-    return {verdict.code: verdict for verdict in result.audits}
+    return {verdict.code: verdict for verdict in quick_run(cohort, **options).audits}
 
 
 def raised(cohort, **options):
-    result = msxr.run(cohort, "standard", repeats=1, **options)
-    return {warning["code"] for warning in result.summary["warnings"]}
+    return {warning["code"] for warning in quick_run(cohort, **options).summary["warnings"]}
 
 
 def test_at_most_one_of_twenty_clean_cohorts_raises_anything(simulated):
     cohorts = (
         simulated(
             seed=seed, markers=2 * (seed % 2), replicates=1 + (seed % 4 > 1), batches=1 + seed % 3,
-            min_mz=0 if seed % 5 < 3 else 2000, points=6000,
+            min_mz=0 if seed % 5 < 3 else 2000,
         )
         for seed in range(20)
     )  # fmt: skip
@@ -101,13 +104,10 @@ def test_permutations_tell_markers_from_none(simulated):
     assert none.status == "raised"
 
 
-def test_the_real_cohorts_raise_what_is_known_of_them(reference):
-    def opened(name):
-        folder = reference / "data" / name
-        return msxr.open_cohort(folder, sheet=folder / "labels.csv")
-
-    assert raised(opened("mouse_sepsis")) >= {"duplicate-spectra", "ungrouped-replicates"}
-    assert raised(opened("ovarian_8-7-02"), mz_range=(1000, None)) == {"noise-predicts-label"}
+def test_the_real_ovarian_classes_differ_in_their_noise(reference):
+    folder = reference / "data" / "ovarian_8-7-02"
+    cohort = msxr.open_cohort(folder, sheet=folder / "labels.csv")
+    assert raised(cohort, mz_range=(1000, None)) == {"noise-predicts-label"}
 
 
 def test_averaging_does_not_hide_a_copy(simulated):

@@ -58,7 +58,7 @@ def _judge(context: AuditContext, trial: Trial) -> Finding:
         "balanced_accuracy"
     ]
     figure = "{value:.0%} (95% interval {low:.0%} to {high:.0%})".format(**accuracy)
-    figures = {"variable": trial.batches.variable, "balanced_accuracy": accuracy}
+    figures: dict[str, Any] = {"variable": trial.batches.variable, "balanced_accuracy": accuracy}
     if not trial.folds:
         message = f"No {noun} of the test set was seen in training, so {figure} holds for new ones."
         return Finding("passed", message, figures)

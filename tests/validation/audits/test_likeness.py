@@ -110,6 +110,16 @@ def test_failed_spots_do_not_excuse_each_other(simulated):
     assert np.flatnonzero(outliers).tolist() == list(range(6))
 
 
+def test_real_mice_have_copies_and_twins_unless_grouped_by_animal(reference, audit):
+    folder = reference / "data" / "mouse_sepsis"
+    raw = msxr.open_cohort(folder, sheet=folder / "labels.csv")
+    cohort = msxr.measure_quality(raw).drop_vars("intensity").load()
+    assert len(set(find_originals(cohort, raw))) == cohort.sizes["sample"] - 8
+    assert audit(CODE, cohort).status == "raised"
+    assert audit(CODE, cohort.assign_coords(group=cohort["file"])).figures["share_with_twin"] > 0.5
+    assert audit(CODE, cohort.assign_coords(group=cohort["animal"])).status == "passed"
+
+
 def test_twenty_real_species_are_neither_outliers_nor_replicates(reference, audit):
     cohort = real_peaks(reference, "micromass", group="strain")
     cohort = msxr.assess_quality(msxr.process(cohort, "auto"))

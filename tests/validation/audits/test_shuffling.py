@@ -1,5 +1,6 @@
 """The labels that the permutation audit hands to the pipeline."""
 
+import distributed
 import numpy as np
 import pytest
 
@@ -46,6 +47,29 @@ def test_a_fixed_test_set_keeps_its_share_of_each_class(shuffles, sheet):
     labels = np.r_[np.arange(40) % 2, np.arange(20) < 4]
     codes = shuffles(sheet(labels, part=part), split="part")
     assert (codes[:, 40:].sum(axis=1) == 4).all()
+
+
+def test_a_cluster_fits_the_shuffles_and_agrees_with_threads(simulated, study):
+    cohort = simulated(samples=24, points=1000, peaks=10)
+
+    def null(permutations):
+        return study(cohort, folds=2, permutations=permutations)[1][CODE].evidence.get("null")
+
+    on_threads = null(3)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, protocol="tcp://", n_workers=1, **local) as client:
+        tasks = [client.cluster.scheduler.n_tasks]
+        for permutations in (0, 3):
+            on_cluster = null(permutations)
+            tasks.append(client.cluster.scheduler.n_tasks)
+    np.testing.assert_array_equal(on_cluster, on_threads)
+    plain, shuffled = np.diff(tasks)
+    assert shuffled > plain
 
 
 def test_too_few_shuffles_to_reach_significance_are_no_pass(audit, sheet):
