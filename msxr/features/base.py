@@ -61,9 +61,9 @@ def covariate_table(
         "feature_mz": ("feature", mz),
         "feature_kind": ("feature", kinds),
     }
-    return xr.DataArray(
-        values.astype(np.float32, copy=False), coords, ("sample", "feature"), "covariates"
-    )
+    # Through a Dataset, since a DataArray would copy every name one by one.
+    table = {"covariates": (("sample", "feature"), values.astype(np.float32, copy=False))}
+    return xr.Dataset(table, coords)["covariates"]
 
 
 def require_memory(rows: int, features: int, step: str) -> None:
@@ -184,8 +184,12 @@ class Extractor(FittedStep):
         Extractor
             The step itself.
         """
+        return self._fit_settled(self._settled(cohort), y)
+
+    def _fit_settled(self, cohort: xr.Dataset, y: Any = None) -> Self:
+        """A run settles its cohort once. Doing so in every fold would cost more than the fit."""
         self._check_parameters()
-        cohort = self._ready(cohort)
+        self._require(cohort)
         self._fit(cohort, self._encode(cohort, y) if self.reads_labels else None)
         return self
 
@@ -203,7 +207,11 @@ class Extractor(FittedStep):
             The (sample, feature) table, with the cohort's columns as coordinates.
         """
         check_is_fitted(self)
-        return made_by(self._transform(self._ready(cohort)), [self._as_maker()])
+        return self._transform_settled(self._settled(cohort))
+
+    def _transform_settled(self, cohort: xr.Dataset) -> xr.DataArray:
+        self._require(cohort)
+        return made_by(self._transform(cohort), [self._as_maker()])
 
     def fit_transform(self, cohort: xr.Dataset, y: Any = None) -> xr.DataArray:
         """Learn from a cohort, and compute its covariates.
@@ -276,16 +284,14 @@ class Extractor(FittedStep):
         """
         return len(mz) // 20
 
-    def _ready(self, cohort: xr.Dataset) -> xr.Dataset:
+    def _settled(self, cohort: xr.Dataset) -> xr.Dataset:
         if not isinstance(cohort, xr.Dataset):
             raise DataError(
                 f"{type(self).__name__} takes a cohort, and got a {type(cohort).__name__}, not an "
                 "xarray Dataset. In scikit-learn's tools, wrap it in msxr.features.BySample."
             )
         unused = [name for name in DERIVED if name not in self.needs]
-        cohort = settle_roles(settled(without(cohort, unused)))
-        self._require(cohort)
-        return cohort
+        return settle_roles(settled(without(cohort, unused)))
 
     def _require(self, cohort: xr.Dataset) -> None:
         if "intensity" in self.needs:

@@ -91,8 +91,19 @@ class Bins(Extractor):
         self.edges_ = edges if self.width_da else np.exp(edges)
         self.profiles_ = "intensity" in cohort
 
+    @property
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.edges_[:-1], np.nextafter(self.edges_[1:], -np.inf)
+
+    @property
+    def _centres(self) -> np.ndarray:
+        return np.mean(self._bounds, axis=0)
+
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        low, high = self.edges_[:-1], np.nextafter(self.edges_[1:], -np.inf)
+        return covariate_table(self._values(cohort), cohort, self._centres, "bin")
+
+    def _values(self, cohort: xr.Dataset) -> np.ndarray:
+        low, high = self._bounds
         require_memory(cohort.sizes["sample"], len(low), "Bins")
         if self.profiles_:
             require_profiles(cohort, "Bins")
@@ -108,4 +119,4 @@ class Bins(Extractor):
                 cohort["peak_mz"],
                 cohort["peak_height"],
             )
-        return covariate_table(values, cohort, (low + high) / 2, "bin")
+        return values

@@ -53,13 +53,16 @@ class PeaksAndBins(Extractor):
         require_peaks(cohort, "PeaksAndBins")
 
     def _fit(self, cohort: xr.Dataset, codes: Any) -> None:
-        self.bins_ = Bins(width_ppm=self.width_ppm).fit(cohort)
+        self.bins_ = Bins(width_ppm=self.width_ppm)._fit_settled(cohort)
+        peaks = CommonPeaks(threshold=self.threshold)
         try:
-            self.peaks_: CommonPeaks | None = CommonPeaks(threshold=self.threshold).fit(cohort)
+            self.peaks_: CommonPeaks | None = peaks._fit_settled(cohort)
         except DataError:
             self.peaks_ = None
 
     def _transform(self, cohort: xr.Dataset) -> xr.DataArray:
-        parts = [step.transform(cohort) for step in (self.peaks_, self.bins_) if step is not None]
-        mz, kinds = (np.hstack([p[name] for p in parts]) for name in ("feature_mz", "feature_kind"))
-        return covariate_table(np.hstack([part.values for part in parts]), cohort, mz, kinds)
+        parts = [step._values(cohort) for step in (self.peaks_, self.bins_) if step is not None]
+        sites = np.empty(0) if self.peaks_ is None else self.peaks_.sites_
+        bins = self.bins_._centres
+        kinds = ["continuous"] * len(sites) + ["bin"] * len(bins)
+        return covariate_table(np.hstack(parts), cohort, np.hstack([sites, bins]), kinds)

@@ -121,6 +121,13 @@ class Model:
             self.write(aside)
 
     def write(self, path: Path) -> None:
+        """Write straight to a new folder. `save` does that safely.
+
+        Parameters
+        ----------
+        path
+            A folder that does not exist yet.
+        """
         arrays = {"mz": self.mz, "centres": self.novelty.centres}
         usual = self.covariate_range
         if usual is not None:

@@ -83,10 +83,12 @@ class Pipeline:
     ) -> tuple["Pipeline", xr.DataArray, xr.DataArray]:
         """A copy whose steps before the classifier are fitted on `rows`.
 
-        With it come the covariates of `rows` and of `others`, as two views of one table.
+        With it come the covariates of `rows` and of `others`, as two views of one table. The cohort
+        has been through `settled`.
         """
         every = np.array_equal(rows, np.arange(cohort.sizes["sample"]))
-        features = clone(self.features).fit(cohort if every else cohort.isel(sample=rows), labels)
+        training = cohort if every else cohort.isel(sample=rows)
+        features = clone(self.features)._fit_settled(training, labels)
         table = read_covariates(features, cohort, np.concatenate([rows, others]), self.scratch)
         steps = []
         for step in self.covariates:
@@ -129,8 +131,9 @@ class Pipeline:
 
     def transform(self, cohort: xr.Dataset) -> xr.DataArray:
         """The covariates of a preprocessed cohort."""
+        cohort = self.blinded(self.features._settled(cohort))
         rows = np.arange(cohort.sizes["sample"])
-        table = read_covariates(self.features, self.blinded(cohort), rows, self.scratch)
+        table = read_covariates(self.features, cohort, rows, self.scratch)
         for step in self.covariates:
             table = step.transform(table)
         return table

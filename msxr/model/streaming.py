@@ -46,7 +46,7 @@ def read_covariates(
     count, width = cohort.sizes["sample"], features.expected_features(cohort["mz"].values)
     lazy = any(values.chunks for values in cohort.data_vars.values())
     if not lazy and 4 * count * width <= spilling.IN_MEMORY_TABLE_BYTES:
-        table = features.transform(cohort)
+        table = features._transform_settled(cohort)
         return table if np.array_equal(rows, np.arange(count)) else table.isel(sample=rows)
     places = np.full(count, -1)
     places[rows] = np.arange(len(rows))
@@ -55,7 +55,7 @@ def read_covariates(
         wanted = places[slab] >= 0
         if not wanted.any():
             continue
-        part = features.transform(in_memory(cohort.isel(sample=slab)))
+        part = features._transform_settled(in_memory(cohort.isel(sample=slab)))
         if values is None:
             values = spilling.Table(len(rows), part.sizes["feature"], scratch)
         values.write(places[slab][wanted], part.values[wanted])
