@@ -14,8 +14,8 @@ WRONG_CALLS = 0.05
 """The share of new spectra that may get a definite call of the wrong class."""
 FALSE_UNKNOWNS = 0.03
 """The share of new spectra of the known classes that may be called unknown."""
-# However well a model did, a rival class that is this probable leaves the call open.
 PLAUSIBLE = 0.25
+"""Where no class reaches the model's limit, a second one this probable leaves the call open."""
 _ROWS_AT_ONCE = 2048
 
 
@@ -73,16 +73,20 @@ def lowest_plausible(probabilities: np.ndarray, codes: np.ndarray, groups: np.nd
     weights = 1 / np.bincount(subjects)[subjects]
     weights /= np.bincount(codes, weights)[codes]
     repeats = len(of_truth)
-    limit = _conformal_limit(
+    return _conformal_limit(
         of_truth.ravel(), np.tile(weights, repeats), np.tile(subjects, repeats), WRONG_CALLS
     )
-    return min(limit, PLAUSIBLE)
 
 
 def has_rival(probabilities: np.ndarray, predicted: np.ndarray, plausible: float) -> np.ndarray:
-    """Whether a class other than the predicted one is plausible. Leading axes are free."""
+    """Whether a class other than the predicted one is plausible. Leading axes are free.
+
+    A very accurate model has a limit near 1, which neither class of a close call would reach.
+    """
     other = np.arange(probabilities.shape[-1]) != predicted[..., None]
-    return np.asarray(((probabilities >= plausible) & other).any(axis=-1))
+    rival = np.where(other, probabilities, 0).max(axis=-1)
+    none_reaches = probabilities.max(axis=-1) < plausible
+    return np.asarray((rival >= plausible) | (none_reaches & (rival >= PLAUSIBLE)))
 
 
 def _conformal_limit(

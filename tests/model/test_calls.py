@@ -35,6 +35,20 @@ def test_wrong_definite_calls_stay_rare_for_an_overconfident_model():
     assert 0.035 < np.mean(wrong) < calls.WRONG_CALLS * 1.1
 
 
+@pytest.mark.parametrize(
+    ("probabilities", "limit", "uncertain"),
+    [
+        ([0.45, 0.3, 0.25], 0.4, False),  # A timid model that was always right.
+        ([0.45, 0.42, 0.13], 0.4, True),
+        ([0.55, 0.45, 0.0], 0.99, True),  # A close call by a model that is usually sure.
+        ([0.97, 0.03, 0.0], 0.99, False),
+        ([0.85, 0.15, 0.0], 0.1, True),  # A model that is often wrong.
+    ],
+)
+def test_when_a_call_is_uncertain(probabilities, limit, uncertain):
+    assert calls.has_rival(np.array([probabilities]), np.array([0]), limit)[0] == uncertain
+
+
 def test_a_replicate_does_not_vouch_for_its_own_subject():
     references = calls.references_of(np.array([[1, 0], [1, 0], [9, 16]]))
     found = calls.likeness_to_other_subjects(references, np.array([0, 0, 1]))

@@ -86,7 +86,7 @@ def test_threads_do_not_change_the_result(simulated):
 def test_shuffled_labels_stay_at_chance(simulated, name):
     settings = {"validation.permutations": 10, "validation.panel_size": 0}
     result = msxr.run(simulated(samples=80), quick(name), settings=settings)
-    figures = result.audits[-1].figures
+    (figures,) = (audit.figures for audit in result.audits if audit.code == "chance-not-excluded")
     assert figures["null_mean"] == pytest.approx(0.5, abs=0.05)
     assert figures["p"] == pytest.approx(1 / 11)
 
