@@ -14,7 +14,8 @@ import msxr
 from msxr import plot
 
 raw = msxr.simulate(
-    samples=96, points=3000, max_mz=5000, peaks=20, markers=3, effect=1.8, replicates=2, batches=2
+    samples=96, points=3000, max_mz=5000, peaks=20, markers=3, effect=1.8,
+    replicates=2, batches=2,
 ).load()
 processed = msxr.process(raw, "standard").load()
 

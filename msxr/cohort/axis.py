@@ -80,4 +80,4 @@ class Landmarks:
         first, last = np.interp(axis[[0, -1]], self.mz, segment_borders(self.points))
         spanned = np.count_nonzero((self.mz >= axis[0]) & (self.mz <= axis[-1])) - 1
         enough = len(axis) > 0.75 * (last - first)
-        return bool(enough) and len(self.whole_segments(axis)) >= spanned and not holes(axis).any()
+        return bool(enough and len(self.whole_segments(axis)) >= spanned and not holes(axis).any())
