@@ -1,19 +1,25 @@
 """What classifiers share: scikit-learn's rules, with DataArrays in and out."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import softmax
-from sklearn.base import ClassifierMixin
+from sklearn.base import ClassifierMixin, clone
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from msxr.classifiers.training import Refit, Training
+from msxr.classifiers.calibration import class_priors
+from msxr.classifiers.training import Refit, Training, even_sample
 from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, listing
 from msxr.features.base import FittedStep, check_features
+
+# Of a table that may lie on disk, no more spectra are copied.
+_MOST_COPIED = 16_000
+_LEAST_PROBABILITY = 1e-30
 
 
 class _Scores(xr.DataArray):
@@ -30,6 +36,10 @@ class Classifier(ClassifierMixin, FittedStep):
 
     A subclass defines `_fit` and `_scores`. After `fit`, `feature_importances_` is 0 for a
     covariate that the model does not use.
+
+    A class too small to learn, beside two or more that are not, would blur the whole model. So a
+    second fit without it, `among_large_`, decides between the `large_` classes. The first fit says
+    only how probable each small class is, and the scores are then log probabilities.
     """
 
     streams: ClassVar[bool] = False
@@ -80,8 +90,30 @@ class Classifier(ClassifierMixin, FittedStep):
         if names is not None:
             self.features_ = names
         groups = np.arange(len(x)) if groups is None else groups
-        self._fit(Training(x, codes, groups, refit, shared))
+        training = Training(x, codes, groups, refit, shared)
+        self._fit(training)
+        self._fit_large_classes(training)
         return self
+
+    def _fit_large_classes(self, training: Training) -> None:
+        priors = class_priors(training.subjects)
+        large = priors == priors.max()
+        if large.all():
+            return
+        rows = np.flatnonzero(large[training.codes])
+        codes = (np.cumsum(large) - 1)[training.codes[rows]]
+        if self.streams:
+            few = even_sample(codes, _MOST_COPIED, seed=0)
+            rows, codes = rows[few], codes[few]
+        second = clone(self)
+        second.classes_ = self.classes_[large]
+        if hasattr(self, "features_"):
+            second.features_ = self.features_
+        second._fit(replace(training.rows(rows), codes=codes))
+        self.large_, self.among_large_ = large, second
+        first, later, share = self.feature_importances_, second.feature_importances_, priors @ large
+        later = later / (later.sum() or 1) * (first.sum() or 1)
+        self.feature_importances_ = (1 - share) * first + share * later
 
     def decision_function(self, X: Any) -> Any:
         """Score spectra. Scores of different fits need not share a scale; probabilities do.
@@ -96,7 +128,7 @@ class Classifier(ClassifierMixin, FittedStep):
         DataArray or ndarray
             A score per class; with two classes one score, positive for `classes_[1]`.
         """
-        scores = self._scores(self._values(X))
+        scores = self._judge(self._values(X))[0]
         if len(self.classes_) > 2:
             return self._wrap(X, scores, "score")
         score = self._wrap(X, (scores[:, 1] - scores[:, 0]) / 2, "score")
@@ -115,7 +147,7 @@ class Classifier(ClassifierMixin, FittedStep):
         DataArray or ndarray
             By spectrum and class.
         """
-        return self._wrap(X, self._probabilities(self._scores(self._values(X))), "probability")
+        return self._wrap(X, self._judge(self._values(X))[1], "probability")
 
     def predict(self, X: Any) -> Any:
         """The most probable class.
@@ -130,16 +162,26 @@ class Classifier(ClassifierMixin, FittedStep):
         DataArray or ndarray
             One of `classes_` for each spectrum.
         """
-        best = self._scores(self._values(X)).argmax(axis=1)
+        best = self._judge(self._values(X))[0].argmax(axis=1)
         return self._wrap(X, self.classes_[best], "predicted")
 
     def _assess(self, X: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Class indices, and (spectrum, class) scores and probabilities, from one pass."""
-        scores = self._scores(self._values(X))
-        codes, probabilities = scores.argmax(axis=1), self._probabilities(scores)
+        scores, probabilities = self._judge(self._values(X))
+        codes = scores.argmax(axis=1)
         if len(self.classes_) == 2:
             scores = (scores - scores[:, ::-1]) / 2
         return codes, scores, probabilities
+
+    def _judge(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(spectrum, class) scores and probabilities."""
+        scores = self._scores(x)
+        probabilities = self._probabilities(scores)
+        if not hasattr(self, "among_large_"):
+            return scores, probabilities
+        any_large = probabilities[:, self.large_].sum(axis=1, keepdims=True)
+        probabilities[:, self.large_] = any_large * self.among_large_._judge(x)[1]
+        return np.log(np.maximum(probabilities, _LEAST_PROBABILITY)), probabilities
 
     def _labels(self, X: xr.DataArray, y: Any) -> np.ndarray:
         name = type(self).__name__

@@ -27,10 +27,10 @@ def class_priors(subjects: np.ndarray) -> np.ndarray:
     At an equal prior, two stray subjects who look like controls would claim half of all controls.
 
     >>> class_priors(np.array([190, 3])), class_priors(np.array([50, 50, 2])).round(2)
-    (array([0.5, 0.5]), array([0.46, 0.46, 0.07]))
+    (array([0.5, 0.5]), array([0.48, 0.48, 0.03]))
     """
     enough = min(_ENOUGH_SUBJECTS, np.sort(subjects)[-2] / 2)
-    priors = np.minimum(subjects / enough, 1) ** 2
+    priors = np.minimum(subjects / enough, 1) ** 3
     return priors / priors.sum()
 
 

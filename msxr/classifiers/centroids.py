@@ -9,7 +9,7 @@ from msxr.classifiers.training import Training
 from msxr.classifiers.tuning import CalibratedClassifier, hold_out, linear_scores
 from msxr.features.registry import fitted_step
 from msxr.kernels.contrasts import candidate_splits, contrast, shares_above
-from msxr.kernels.moments import class_moments, reciprocal
+from msxr.kernels.moments import Moments, class_moments, reciprocal
 from msxr.runtime.citations import TIBSHIRANI_2002, TIBSHIRANI_2004
 from msxr.runtime.parameters import Folds, NonNegative, Seed
 
@@ -58,7 +58,7 @@ class ShrunkenCentroids(CalibratedClassifier):
     seed: Seed = 0
 
     def _fit(self, training: Training) -> None:
-        whole = _Centroids.of(training, self.distance)
+        whole = Centroids.of(training, self.distance)
         reach = np.abs(whole.departures).max(axis=0)
         self.deltas_ = (
             np.linspace(0, reach.max(), _DELTAS, endpoint=False)
@@ -67,7 +67,7 @@ class ShrunkenCentroids(CalibratedClassifier):
         )
 
         def score(train: Training, x: np.ndarray) -> np.ndarray:
-            part = _Centroids.of(train, self.distance)
+            part = Centroids.of(train, self.distance)
             weights, intercepts = map(np.array, zip(*map(part.rule, self.deltas_), strict=True))
             return linear_scores(_cut(x, part.splits), weights, intercepts)
 
@@ -91,7 +91,7 @@ def _cut(x: np.ndarray, splits: np.ndarray | None) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Centroids:
+class Centroids:
     """Unshrunken centroids, as `overall + departures * units`."""
 
     distance: str
@@ -103,16 +103,10 @@ class _Centroids:
     count: int
 
     @classmethod
-    def of(cls, training: Training, distance: str) -> "_Centroids":
+    def of(cls, training: Training, distance: str) -> "Centroids":
         x, codes = training.x, training.codes
         if distance == "standardized":
-            moments = class_moments(x, codes)
-            spread = np.sqrt(moments.pooled_variance)
-            # The median keeps a tiny spread from making a large difference of a tiny one.
-            spread += np.median(spread[spread > 0]) if spread.any() else moments.deviation
-            units = np.sqrt(1 / moments.sizes - 1 / len(x))[:, None] * spread
-            departures = (moments.means - moments.mean) * reciprocal(units)
-            return cls(distance, moments.mean, departures, units, spread, None, len(x))
+            return cls.standardized(class_moments(x, codes))
         graded = np.count_nonzero(x) > np.count_nonzero(x == 1)
         candidates = candidate_splits(x, _QUANTILES if graded else 0)
         shares = shares_above(x, candidates, codes)
@@ -120,6 +114,15 @@ class _Centroids:
         shares, sizes = shares[:, site, best], np.bincount(codes)
         overall = np.average(shares, axis=0, weights=sizes if len(sizes) > 2 else None)
         return cls(distance, overall, shares - overall, 1.0, None, candidates[site, best], len(x))
+
+    @classmethod
+    def standardized(cls, moments: Moments) -> "Centroids":
+        spread, count = np.sqrt(moments.pooled_variance), int(moments.sizes.sum())
+        # The median keeps a tiny spread from making a large difference of a tiny one.
+        spread += np.median(spread[spread > 0]) if spread.any() else moments.deviation
+        units = np.sqrt(1 / moments.sizes - 1 / count)[:, None] * spread
+        departures = (moments.means - moments.mean) * reciprocal(units)
+        return cls("standardized", moments.mean, departures, units, spread, None, count)
 
     def shift(self, delta: float) -> np.ndarray:
         """The departures, soft-thresholded. Rounding must not leave a site barely in use."""

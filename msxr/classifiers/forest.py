@@ -36,7 +36,8 @@ class Forest:
         if voters is None:
             voters = np.broadcast_to(True, (len(self.roots), len(x)))
         counts = np.empty((len(x), classes))
-        for rows in row_slices(x, len(self.roots)):
+        # Every tree reads the same few rows, which then stay in the processor's cache.
+        for rows in row_slices(x, 8 * max(x.shape[1], len(self.roots))):
             counts[rows] = count_votes(x[rows], voters[:, rows], self.thresholds, nodes, classes)
         return np.sqrt(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
 

@@ -1,6 +1,5 @@
 """The classifier of the default recipe."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,18 +10,19 @@ from msxr.classifiers import ridge as linear
 from msxr.classifiers.calibration import Truth, calibrate, likeliest
 from msxr.classifiers.forest import MOST_SPECTRA, Forest, grow_forest
 from msxr.classifiers.kernel_ridge import PENALTIES, Gram, KernelModel, KernelRidge
+from msxr.classifiers.strongest import SHRINKAGES, Strongest
 from msxr.classifiers.training import Training, even_sample
 from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
 from msxr.features.registry import fitted_step
 from msxr.runtime.blocks import serial_blas
-from msxr.runtime.citations import GEURTS_2006, Citation
+from msxr.runtime.citations import GEURTS_2006, TIBSHIRANI_2002, Citation
 from msxr.runtime.parameters import Repeats, Seed
 
 BREIMAN_1996 = Citation(
     "Breiman 1996", "Breiman L (1996). Stacked regressions. Mach Learn 24:49-64."
 )
 
-_TREES, _FURTHER = "extra trees", "ridge on further spectra"
+_TREES, _STRONGEST, _FURTHER = "extra trees", "shrunken centroids", "ridge on further spectra"
 _KERNELS = "ridge on values", "ridge on roots", "Gaussian ridge on roots"
 _MOST_EXACT, _LANDMARKS = 1200, 1000
 # Some 30 spectra a covariate, beyond which a linear model has little left to gain.
@@ -47,16 +47,16 @@ class _Member:
 
 
 @fitted_step(
-    "a stack of kernel ridge regressions and extremely randomised trees",
-    citations=[BREIMAN_1996, GEURTS_2006],
+    "a stack of kernel ridge regressions, extremely randomised trees and shrunken centroids",
+    citations=[BREIMAN_1996, GEURTS_2006, TIBSHIRANI_2002],
 )
 class Stack(CalibratedClassifier):
-    """Kernel ridge on three views of the covariates and extra trees, with their log odds added.
+    """Three kernel ridge regressions, extra trees and shrunken centroids, with log odds added.
 
     No one model wins on every cohort, so each is weighed by how it scores subjects that it has
-    not seen. That takes no refit: ridge has exact leave-group-out residuals, and each tree leaves
-    some groups out. Every class weighs the same. `decision_function` gives log odds (half of
-    them, for two classes), so the scores of different fits can be compared.
+    not seen. That costs little: ridge has exact leave-group-out residuals, each tree leaves some
+    groups out, and centroids are sums. Every class weighs the same. `decision_function` gives log
+    odds (half of them, for two classes), so the scores of different fits can be compared.
 
     Parameters
     ----------
@@ -97,10 +97,14 @@ class Stack(CalibratedClassifier):
         further = self._further_rows(training, sample)
         self.spectra_, self.spectra_used_ = len(training.x), len(sample.x) + len(further)
         landmarks, trial = self._landmarks(sample), _Trial.of(sample, self)
+        grams = _grams_of(sample, landmarks)
         members = {
-            name: self._ridge(ridge, name, trial)
-            for name, ridge in zip(_KERNELS, _ridges(sample, landmarks), strict=True)
+            name: self._ridge(KernelRidge(sample, gram), name, trial)
+            for name, gram in zip(_KERNELS, grams, strict=True)
         }
+        if trial is not None:
+            members[_STRONGEST] = self._strongest(Strongest(sample, grams[0]), trial)
+        del grams
         members[_TREES] = self._forest(sample, trial)
         if trial is not None and len(further):
             members[_FURTHER] = self._further_ridge(training, further, sample, trial)
@@ -141,6 +145,15 @@ class Stack(CalibratedClassifier):
         model, importances = ridge.fit(PENALTIES[best])
         return _Member(vars(model), importances, path[best], sharpness)
 
+    def _strongest(self, strongest: Strongest, trial: "_Trial") -> _Member:
+        if trial.refitted:
+            path = trial.refitted[_STRONGEST]
+        else:
+            path = strongest.left_out(trial.rows, self.seed)
+        best, sharpness = likeliest(path, trial.truth)
+        model, importances = strongest.fit(best)
+        return _Member(vars(model), importances, path[best], sharpness)
+
     def _forest(self, training: Training, trial: "_Trial | None") -> _Member:
         grown = grow_forest(training, self.trees, 1, self.seed)
         if trial is None:
@@ -154,15 +167,20 @@ class Stack(CalibratedClassifier):
         return _Member(vars(grown.forest), grown.importances, scores, sharpness)
 
     def _refitted_scores(self, training: Training, x: np.ndarray) -> np.ndarray:
-        """Scores of `x` by each kernel at each penalty, and last by the trees."""
-        landmarks, scores = self._landmarks(training), []
-        for ridge in _ridges(training, landmarks):
-            scores += [ridge.fit(p)[0].scores(x, training.x[landmarks]) for p in PENALTIES]
+        """Scores of `x` by each kernel at each penalty, at each shrinkage, and by the trees."""
+        landmarks = self._landmarks(training)
+        grams = _grams_of(training, landmarks)
+        ridges = (KernelRidge(training, gram) for gram in grams)
+        fits = [ridge.fit(penalty) for ridge in ridges for penalty in PENALTIES]
+        fits += map(Strongest(training, grams[0]).fit, range(len(SHRINKAGES)))
+        scores = [model.scores(x, training.x[landmarks]) for model, _ in fits]
         forest = grow_forest(training, max(1, self.trees // 3), 1, self.seed).forest
         return np.array([*scores, forest.scores(x, len(self.classes_))])
 
     def _weigh(self, members: dict[str, _Member], trial: "_Trial | None") -> None:
-        weights = np.full(len(members), 1 / len(members))
+        # The centroids suit few cohorts, so they start with no weight and have to earn it.
+        weights = np.array([name != _STRONGEST for name in members], float)
+        weights /= weights.sum()
         sharpness = np.array([member.sharpness for member in members.values()])
         shares, factors = weights, weights
         self.offsets_, self.sharpness_ = np.zeros(len(self.classes_)), 1.0
@@ -218,18 +236,17 @@ class _Trial:
         inner = inner_scores(training, stack._refitted_scores, _INNER_FOLDS, stack.seed)
         if inner is None:
             return None
-        paths = np.split(inner.scores, len(PENALTIES) * np.arange(1, len(_KERNELS) + 1))
-        refitted = dict(zip([*_KERNELS, _TREES], paths, strict=True))
+        ends = np.cumsum([len(PENALTIES)] * len(_KERNELS) + [len(SHRINKAGES)])
+        paths = np.split(inner.scores, ends)
+        refitted = dict(zip([*_KERNELS, _STRONGEST, _TREES], paths, strict=True))
         return cls(Truth.of(training, inner.codes, intercepts=True), rows, refitted)
 
 
-def _ridges(training: Training, landmarks: np.ndarray) -> Iterator[KernelRidge]:
-    """In the order of `_KERNELS`."""
+def _grams_of(training: Training, landmarks: np.ndarray) -> list[Gram]:
+    """In the order of `_KERNELS`. A sample of landmarks was drawn by class, and is not shared."""
     if len(landmarks) == len(training.x):
-        grams = training.without_labels(_grams)
-    else:
-        grams = _grams(training.x, landmarks)  # These landmarks were drawn class by class.
-    return (KernelRidge(training, gram) for gram in grams)
+        return training.without_labels(_grams)
+    return _grams(training.x, landmarks)
 
 
 def _grams(x: np.ndarray, landmarks: np.ndarray | None = None) -> list[Gram]:

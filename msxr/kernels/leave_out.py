@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
+from msxr.kernels.moments import row_slices
+
 _CELLS_AT_ONCE = 2**21
 # Relative to the kernel's mean diagonal. Float32 products are no more exact than this.
 _JITTER = 1e-5
@@ -49,16 +51,23 @@ class RidgePath:
         level = np.trace(among) / len(among) or 1.0
         among[np.diag_indices_from(among)] += _JITTER * level * np.sqrt(len(among))
         whiten = solve_triangular(cholesky(among), np.eye(len(among)))
-        features = (cross - (weights @ cross).astype(np.float32)) @ whiten.astype(np.float32)
+        mean, features = weights.astype(np.float32) @ cross, np.empty_like(cross)
+        whiten32 = whiten.astype(np.float32)
+        for rows in row_slices(cross):
+            features[rows] = (cross[rows] - mean) @ whiten32
         features *= np.sqrt(weights, dtype=np.float32)[:, None]
         values, axes = _components((features.T @ features).astype(float), level)
-        vectors = features @ (axes / np.sqrt(values)).astype(np.float32)
+        turn = (axes / np.sqrt(values)).astype(np.float32)
+        vectors = features[:, : len(values)]  # Written over the features, to spare a copy.
+        for rows in row_slices(features):
+            vectors[rows] = features[rows] @ turn
         return cls(weights, values, vectors, whiten @ axes, cross.mean(axis=0, dtype=float))
 
     def duals(self, targets: np.ndarray, penalty: float) -> np.ndarray:
         """(landmark, class) coefficients. A spectrum's scores are `(kernel - centre) @ duals`."""
         gain = np.sqrt(self.values) / (self.values + penalty * self.values.sum())
-        return self.to_duals @ (gain[:, None] * (self.vectors.T @ self._centred(targets)))
+        loadings = self.vectors.T @ self._centred(targets).astype(self.vectors.dtype)
+        return self.to_duals @ (gain[:, None] * loadings)
 
     def left_out(
         self, targets: np.ndarray, groups: np.ndarray, penalties: np.ndarray, wanted: np.ndarray
@@ -74,7 +83,9 @@ class RidgePath:
         kept = self.values / (self.values + penalties[:, None] * self.values.sum())
         centred = self._centred(targets)
         loadings = kept[:, :, None] * (self.vectors.T @ centred.astype(dtype))
-        residuals = centred - self.vectors @ loadings.astype(dtype)
+        residuals = centred - np.tensordot(self.vectors, loadings.astype(dtype), (1, 1)).swapaxes(
+            0, 1
+        )
         # How much each row's target adds to the fit's mean over all spectra.
         mean_row = (1 / root / len(root)).astype(dtype) @ self.vectors
         pull = root + (kept * mean_row).astype(dtype) @ self.vectors.T
@@ -100,12 +111,12 @@ class RidgePath:
         if len(kept) > 1 and len(kept) * own.size > _CELLS_AT_ONCE:
             each = [self._missed(rows, kept[[i]], residuals[[i]]) for i in range(len(kept))]
             return np.concatenate(each)
-        # The group's block of H is `half @ half.T`; the first column is the intercept's.
-        half = np.empty((len(kept), len(rows), size, rank + 1))
-        half[..., :1], half[..., 1:] = root, own * np.sqrt(kept)[:, None, None]
-        turned = half.swapaxes(2, 3)
+        # The group's block of H is `(own * kept) @ own.T`, with a further column for the intercept.
+        own, kept = np.concatenate([root, own], axis=2), np.insert(kept, 0, 1.0, axis=1)
+        turned = own.swapaxes(1, 2)
         if size <= rank:
-            return np.linalg.solve(np.eye(size) - half @ turned, residuals)
+            return np.linalg.solve(np.eye(size) - own * kept[:, None, None] @ turned, residuals)
+        half = own * kept[:, None, None]
         inner = np.eye(rank + 1) - turned @ half  # Woodbury's identity, for a very large group.
         return residuals + half @ np.linalg.solve(inner, turned @ residuals)
 

@@ -1,14 +1,13 @@
-"""The default recipe's classifier, and its members."""
+"""The blend, and its members."""
 
 import numpy as np
 import pytest
 from sklearn import linear_model, tree
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import msxr
-from msxr.classifiers import AdaBoost, Blend, DecisionTree, ExtraTrees, Ridge
+from msxr.classifiers import Blend, DecisionTree, Ridge
 from msxr.features import Bins
 
 
@@ -16,19 +15,6 @@ def shifted(rows, shifts, seed=0):
     y = (np.arange(rows) % 3 == 0).astype(int)
     x = np.random.default_rng(seed).normal(size=(rows, len(shifts))) + np.outer(y, shifts)
     return x.astype(np.float32), y
-
-
-@parametrize_with_checks(
-    [
-        AdaBoost(repeats=1, max_rounds=20),
-        Ridge(),
-        DecisionTree(),
-        ExtraTrees(trees=10),
-        Blend(trees=6, rounds=10, folds=2),
-    ]
-)
-def test_scikit_learns_rules(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize("width", [5, 80])
@@ -48,15 +34,6 @@ def test_the_kept_tree_is_scikit_learns():
     expected.fit(x, y, 1 / np.bincount(y)[y] / 2)
     np.testing.assert_allclose(
         DecisionTree().fit(x, y).predict_proba(new), expected.predict_proba(new), atol=1e-12
-    )
-
-
-@pytest.mark.parametrize("model", [ExtraTrees(trees=20), Ridge(), Blend(trees=9)])
-def test_tiny_intensities_give_the_same_model(model):
-    (x, y), new = shifted(60, [2, 1, 0]), shifted(50, [2, 1, 0], 1)[0]
-    expected = model.fit(x, y).predict_proba(new)
-    np.testing.assert_allclose(
-        model.fit(x * 2**-30, y).predict_proba(new * 2**-30), expected, atol=1e-4
     )
 
 

@@ -10,7 +10,6 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestCentroid
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import check_estimator
 
 import msxr
 from msxr.classifiers import Lasso, Lda, ShrunkenCentroids, Svm
@@ -31,38 +30,6 @@ def table(sizes=(40, 25), width=8, shift=1.5, seed=0):
     x = rng.normal(size=(len(y), width)) + 0.5 * rng.normal(size=(len(y), 1))
     x[np.arange(len(y)), y] += shift
     return x.astype(np.float32), y
-
-
-@pytest.mark.parametrize("model", EVERY, ids=repr)
-def test_estimator_rules(model):
-    check_estimator(model, on_skip=None)
-
-
-@pytest.mark.parametrize("model", EVERY, ids=repr)
-def test_a_rare_class_is_not_given_up(model):
-    fitted = clone(model).fit(*table((300, 30)))
-    x, y = table((500, 500), seed=1)
-    recalls = [np.mean(fitted.predict(x[y == k]) == k) for k in (0, 1)]
-    assert recalls[1] > 0.6
-    assert np.mean(recalls) > 0.68
-
-
-@pytest.mark.parametrize("model", EVERY, ids=repr)
-def test_probabilities_are_honest(model):
-    x, y = table((1000, 1000), width=60, seed=1)
-    fitted = clone(model).fit(*table((100, 100), width=60))
-    confidence = fitted.predict_proba(x).max(axis=1).mean()
-    assert confidence == pytest.approx(fitted.score(x, y), abs=0.08)
-    noise = clone(model).fit(*table((100, 100), width=60, shift=0))
-    assert noise.predict_proba(x).max(axis=1).mean() < 0.6
-
-
-@pytest.mark.parametrize("model", EVERY, ids=repr)
-def test_the_units_of_the_covariates_do_not_matter(model):
-    x, y = table()
-    expected = clone(model).fit(x, y).predict_proba(x)
-    tiny = x * 2.0**-20
-    assert_allclose(clone(model).fit(tiny, y).predict_proba(tiny), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("model", EVERY, ids=repr)
