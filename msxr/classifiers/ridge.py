@@ -87,9 +87,14 @@ def ridge_path(
     root = np.sqrt(share)[:, None]
     target = (np.eye(classes)[codes] - 1 / classes) * 2 * root
     blocks = list(row_slices(x[: len(rows)]))
-    mean = np.sum([share[b] @ x[rows[b]] for b in blocks], axis=0)
-    spread = np.sqrt(np.sum([share[b] @ (x[rows[b]] - mean) ** 2 for b in blocks], axis=0))
-    scale = np.divide(1, spread, out=np.zeros(width), where=spread > 1e-7 * np.abs(mean))
+    # A large table is multiplied in float32, twice as fast, and its blocks are summed in float64.
+    exact = len(blocks) == 1 or len(rows) <= width
+    share, root = (part.astype(float if exact else np.float32) for part in (share, root))
+    mean = np.sum([share[b] @ x[rows[b]] for b in blocks], axis=0, dtype=float).astype(root.dtype)
+    squares = [share[b] @ (x[rows[b]] - mean) ** 2 for b in blocks]
+    spread = np.sqrt(np.sum(squares, axis=0, dtype=float))
+    varies = spread > (1e-7 if exact else 1e-4) * np.abs(mean)
+    scale = np.divide(1, spread, out=np.zeros(width), where=varies).astype(root.dtype)
 
     def standardised(block: slice) -> np.ndarray:
         return (x[rows[block]] - mean) * scale * root[block]
@@ -103,7 +108,7 @@ def ridge_path(
         for block in blocks:
             z = standardised(block)
             gram += z.T @ z
-            right += z.T @ target[block]
+            right += z.T @ target[block].astype(z.dtype)
     values, vectors = np.linalg.eigh(gram)
     shrunk = (vectors.T @ right)[:, None] / (values[:, None] + penalties * width)[:, :, None]
     solution = np.tensordot(vectors, shrunk, 1)

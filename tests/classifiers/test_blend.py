@@ -17,15 +17,14 @@ def shifted(rows, shifts, seed=0):
     return x.astype(np.float32), y
 
 
-@pytest.mark.parametrize("width", [5, 80])
-def test_ridge_is_scikit_learns(width):
-    x, y = shifted(40, np.full(width, 0.5))
+@pytest.mark.parametrize(("rows", "width"), [(40, 5), (40, 80), (30_000, 80)])
+def test_ridge_is_scikit_learns(rows, width):
+    x, y = shifted(rows, np.full(width, 0.5))
     weights = 1 / np.bincount(y)[y] / 2
     z = StandardScaler().fit(x.astype(float), sample_weight=weights).transform(x.astype(float))
     expected = linear_model.Ridge(alpha=0.05 * width).fit(z, 2 * y - 1, weights).predict(z)
-    np.testing.assert_allclose(
-        Ridge(penalty=0.05).fit(x, y).decision_function(x), expected, atol=1e-6
-    )
+    ours = Ridge(penalty=0.05, folds=2).fit(x, y).decision_function(x)
+    np.testing.assert_allclose(ours, expected, atol=1e-6 if rows == 40 else 1e-4)
 
 
 def test_the_kept_tree_is_scikit_learns():

@@ -79,10 +79,10 @@ def test_a_rare_class_is_not_given_up(model, sizes):
         recalls.append([np.mean(p[y == k].argmax(axis=1) == k) for k in (0, 1)])
         chances.append(p[:, 1].mean())
         losses.append(log_loss(y, p))
-    assert np.mean(recalls, axis=0).min() > 0.65
-    assert np.mean(recalls) > 0.75
+    assert np.mean(recalls, axis=0).min() > 0.7
+    assert np.mean(recalls) > 0.78
     assert np.mean(chances) == pytest.approx(0.5, abs=0.08)
-    assert np.mean(losses) < 0.56
+    assert np.mean(losses) < 0.45
 
 
 def test_a_class_of_two_subjects_does_not_harm_the_others(model):
@@ -91,7 +91,7 @@ def test_a_class_of_two_subjects_does_not_harm_the_others(model):
     before = model.fit(x, y).predict_proba(new)
     after = model.fit(np.vstack([strays, x]), np.r_[-1, -1, y]).predict_proba(new)
     assert_allclose(after[:, 1:] / after[:, 1:].sum(axis=1, keepdims=True), before, atol=1e-6)
-    assert after[:, 0].mean() < 0.1
+    assert after[:, 0].mean() < 0.06
     assert np.mean(model.predict(new) == -1) < 0.02
 
 

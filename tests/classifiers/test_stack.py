@@ -156,7 +156,7 @@ def test_the_stack_leans_on_the_member_that_suits(shifts, best):
     x = np.random.default_rng(0).normal(size=(750, 300)) + np.outer(y, shifts)
     fitted = Stack().fit(x[:150], y[:150])
     assert fitted.names_[fitted.weights_.argmax()] == best
-    assert fitted.score(x[150:], y[150:]) > 0.85
+    assert fitted.score(x[150:], y[150:]) > 0.9
 
 
 @pytest.mark.parametrize("model", [Stack(trees=20), AdaBoost(rounds=5)], ids=repr)
@@ -184,14 +184,15 @@ def test_a_large_table_on_disk_gives_the_fit_of_one_in_memory(monkeypatch, tmp_p
     for name, value in {"MOST_SPECTRA": 300, "_MOST_EXACT": 100, "_LANDMARKS": 60}.items():
         monkeypatch.setattr(stack, name, value)
     monkeypatch.setattr(spilling, "IN_MEMORY_TABLE_BYTES", 0)
-    (x, y), (new, truth) = table(3000, 80), table(1000, 80, seed=1)
+    (x, y), (new, truth) = table(3000, 80, shift=0), table(1000, 80, shift=0, seed=1)
+    x, new = x + 0.06 * y[:, None].astype(np.float32), new + 0.06 * truth[:, None]
     spilled = spilling.Table(*x.shape, tmp_path)
     spilled.write(np.arange(3000), x)
     fitted = Stack(trees=20).fit(spilled.array(), y)
     scores = fitted.decision_function(new)
     assert_array_equal(scores, Stack(trees=20).fit(x, y).decision_function(new))
     assert fitted.names_[fitted.weights_.argmax()] == "ridge on further spectra"
-    assert roc_auc_score(truth, scores) > roc_auc_score(truth, new[:, 1] - new[:, 0]) - 0.03
+    assert roc_auc_score(truth, scores) > roc_auc_score(truth, new.sum(axis=1)) - 0.03
 
 
 def test_a_saved_stack_predicts_as_it_did(simulated, tmp_path):
