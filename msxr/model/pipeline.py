@@ -98,12 +98,20 @@ class Pipeline:
         return fitted, table[: len(rows)], table[len(rows) :]
 
     def fit_classifier(
-        self, cohort: xr.Dataset, rows: np.ndarray, training: xr.DataArray, labels: np.ndarray
+        self,
+        cohort: xr.Dataset,
+        rows: np.ndarray,
+        training: xr.DataArray,
+        labels: np.ndarray,
+        shared: dict[Any, Any] | None = None,
     ) -> "Pipeline":
-        """A copy whose classifier is fitted on `training`, the covariates of those rows."""
+        """A copy whose classifier is fitted on `training`, the covariates of those rows.
+
+        In `shared`, fits of this same table under other labels keep the work that reads no label.
+        """
         if isinstance(self.classifier, Classifier):
             refit = self._refit(cohort, rows, labels)
-            classifier = clone(self.classifier).fit(training, labels, refit=refit)
+            classifier = clone(self.classifier).fit(training, labels, refit=refit, shared=shared)
         else:
             classifier = foreign.for_class_scores(self.classifier).fit(training.values, labels)
         point = self.operating_point

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -107,7 +108,7 @@ def cross_validate_each(
     """Held-out predictions under each design; None where a step refused some training set.
 
     Designs that differ only in their labels, as permutations do, share the covariates of each
-    fold, unless a step reads labels to make them.
+    fold and the classifier's kernels, unless a step reads labels to make the covariates.
     """
     alike: dict[bytes, list[tuple[int, int]]] = {}
     for d, design in enumerate(designs):
@@ -147,14 +148,15 @@ def _fit_labellings(
     fold, labellings = job
     cohort, said = setting.cohort, list[Predictions | None]()
     try:
-        shared, training, test = setting.pipeline.fit_covariates(
+        ready, training, test = setting.pipeline.fit_covariates(
             cohort, fold.train, labellings[0].labels, fold.test
         )
     except DataError:
         return [None] * len(labellings)
+    shared: dict[Any, Any] | None = {} if len(labellings) > 1 else None
     for labelling in labellings:
         try:
-            fitted = shared.fit_classifier(cohort, fold.train, training, labelling.labels)
+            fitted = ready.fit_classifier(cohort, fold.train, training, labelling.labels, shared)
         except DataError:
             said.append(None)
         else:

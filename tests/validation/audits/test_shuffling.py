@@ -4,6 +4,12 @@ import distributed
 import numpy as np
 import pytest
 
+import msxr
+from msxr.classifiers import stack
+from msxr.study.study import draft_study, open_study
+from msxr.validation.audits.permutation import shuffled_design
+from msxr.validation.crossval import cross_validate_each
+
 CODE = "chance-not-excluded"
 
 
@@ -47,6 +53,20 @@ def test_a_fixed_test_set_keeps_its_share_of_each_class(shuffles, sheet):
     labels = np.r_[np.arange(40) % 2, np.arange(20) < 4]
     codes = shuffles(sheet(labels, part=part), split="part")
     assert (codes[:, 40:].sum(axis=1) == 4).all()
+
+
+def test_shuffles_share_their_kernels_and_nothing_else(simulated, monkeypatch):
+    recipe = msxr.load_recipe("auto", settings={"validation.folds": 2, "classifier.trees": 10})
+    made, make = [], stack._grams
+    monkeypatch.setattr(stack, "_grams", lambda *given: made.append(1) or make(*given))
+    with open_study(draft_study(simulated(samples=24, points=1000, peaks=10), recipe), None) as run:
+        design = run.design.first_repeat()
+        other = shuffled_design(design, recipe.validation, np.random.default_rng(0))
+        (alone,) = cross_validate_each(run.spectra, run.pipeline, [other])
+        for_one = len(made)
+        _, second = cross_validate_each(run.spectra, run.pipeline, [design, other])
+    assert len(made) == 2 * for_one > 0
+    np.testing.assert_array_equal(second.scores, alone.scores)
 
 
 def test_a_cluster_fits_the_shuffles_and_agrees_with_threads(simulated, study):
