@@ -29,9 +29,14 @@ _RECIPES: dict[str, dict[str, int]] = {
     "common-peaks": {"classifier.repeats": 1, "classifier.max_rounds": 30},
     "classwise-peaks": {"classifier.repeats": 1, "classifier.max_rounds": 30},
     "ppc": {"classifier.folds": 2},
-    "wavelet": {"features.folds": 2, "features.candidates": 200, "classifier.folds": 2},
+    "wavelet": {
+        "features.folds": 2,
+        "features.candidates": 200,
+        "covariates.recursive_svm.folds": 2,
+        "classifier.folds": 2,
+    },
 }
-_TABLE_DRAWS_PER_DRAW, _TABLE_COLUMNS = 10, 1000
+_TABLE_DRAWS_PER_DRAW, _TABLE_COLUMNS = 5, 1000
 
 
 @dataclass(frozen=True)

@@ -21,14 +21,18 @@ _ADDUCT_TOLERANCES = np.minimum(_ADDUCTS / 5, 15)
 _ISOTOPES, _ISOTOPE_TOLERANCE = _NEUTRON * np.arange(1, 5), 0.1
 _MASS_TOLERANCE = 0.002
 # How far a flank may lie, as a share of the m/z; and how low it must be to lie in a shadow.
-_PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.08, 0.2, 0.25
+_PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.1, 0.2, 0.25
 _CORRELATED, _CLOSELY_CORRELATED = 0.5, 0.7
 # Standard scores that a correlation must reach. What is no peak itself is usually a flank.
 _PLAIN, _CLEAR, _CLEAR_IN_A_SHADOW, _CLEAR_FOR_A_SLICE = 4.0, 3.0, 2.0, 1.5
 # A covariate explains no other whose standard score is so much better than its own.
 _COMPARABLE = 0.7
 _NOTABLE = 2.5
-_ROWS = 1000
+# A baseline does not follow a peak in a straight line, so the slope between the classes may be
+# steeper than that within them.
+_CURVED = 1.5
+# A faint shadow is significant among many spectra, and its correlation needs as many to show.
+_FEWEST_ROWS, _CELLS = 1000, 30_000_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Covariation:
         cls, x: np.ndarray, codes: np.ndarray, groups: np.ndarray, scale: np.ndarray | None
     ) -> "Covariation":
         """`scale` is what all of a spectrum's columns share, and so proves no relation."""
-        rows = sample_subjects(codes, groups, _ROWS)
+        rows = sample_subjects(codes, groups, max(_FEWEST_ROWS, _CELLS // x.shape[1]))
         x, codes, groups = np.array(x[rows], np.float32), codes[rows], groups[rows]
         binary, dense = is_binary(x), np.count_nonzero(x, axis=0) > 0.9 * len(x)
         if scale is not None:
@@ -77,7 +81,7 @@ class Covariation:
         own, theirs = self.offsets[parent], self.offsets[others]
         slope = theirs @ own / max(own @ own, 1e-12)
         # A correlation may account for more of the difference than there is.
-        accounted = np.clip(slope, np.minimum(r, 0), np.maximum(r, 0))
+        accounted = np.clip(slope, _CURVED * np.minimum(r, 0), _CURVED * np.maximum(r, 0))
         left_over = ((theirs - np.outer(accounted, own)) ** 2).sum(axis=1) / (1 - r**2)
         limit = special.chdtri(len(own) - 1, 1e-3) * (1 + own @ own / self.freedom)
         explained = (np.abs(r) >= _CORRELATED) | (left_over < limit)

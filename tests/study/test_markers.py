@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import msxr
-from msxr.features import marker_tests
-from msxr.features.analytes import find_analytes
+from msxr.features import CommonPeaks, marker_tests
+from msxr.features.analytes import common_scale, find_analytes
 from msxr.features.base import covariate_table
 from msxr.study import marker_search
 from msxr.study.markers import listed, top_markers
@@ -94,6 +94,16 @@ def test_a_tripled_tall_peak_does_not_make_markers_of_the_rest(recipe):
     echoes = markers[markers.relation == "normalization"]
     assert len(echoes) > 10
     assert set(echoes.parent) == {markers.mz[0]}
+
+
+def test_the_baseline_that_a_marker_shifts_is_no_marker_even_among_many_spectra():
+    cohort = msxr.simulate(samples=300, points=4000, seed=2).sel(mz=slice(9000, None))
+    table = CommonPeaks(threshold=0.25).fit_transform(msxr.process(cohort, "standard").compute())
+    codes = (table.label.values == "case") * 1
+    analytes = find_analytes(table, codes, common_scale(table.values, codes))
+    planted = [marker["mz"] for marker in cohort.attrs["truth"] if marker["mz"] > 9000]
+    assert near(table.feature_mz[analytes.markers], planted)
+    assert ((analytes.relation == "flank") & (analytes.q <= 0.05)).sum() > 2
 
 
 def test_a_paired_design_is_named_and_used():
