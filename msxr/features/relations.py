@@ -11,6 +11,8 @@ from msxr.kernels.moments import class_moments, reciprocal
 
 SLICES = ("bin", "point")
 """Kinds of covariate that cut one peak into several."""
+FOOT = 0.03
+"""As a share of the m/z. A flank that lies further from its peak is only shifted baseline."""
 
 _PROTON, _NEUTRON = 1.0073, 1.0029
 _CHARGES = np.array([2, 3])
@@ -22,6 +24,7 @@ _ISOTOPES, _ISOTOPE_TOLERANCE = _NEUTRON * np.arange(1, 5), 0.1
 _MASS_TOLERANCE = 0.002
 # How far a flank may lie, as a share of the m/z; and how low it must be to lie in a shadow.
 _PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.1, 0.2, 0.25
+_ABOVE_FLOOR = 1.5
 _CORRELATED, _CLOSELY_CORRELATED = 0.5, 0.7
 # Standard scores that a correlation must reach. What is no peak itself is usually a flank.
 _PLAIN, _CLEAR, _CLEAR_IN_A_SHADOW, _CLEAR_FOR_A_SLICE = 4.0, 3.0, 2.0, 1.5
@@ -159,6 +162,8 @@ def _gather_flanks(
         if not waiting[head]:
             continue
         waiting[head], near = False, by_mz[starts[head] : stops[head]]
+        levels = np.sort(heights[near][covariation.dense[near]])
+        floor = levels[len(levels) // 10] if len(levels) else 0
         outshone = (peak[near] == near) & (evidence[near] < _COMPARABLE * evidence[head])
         near = near[outshone | (waiting[near] & (_COMPARABLE * evidence[near] <= evidence[head]))]
         if not len(near):
@@ -166,6 +171,9 @@ def _gather_flanks(
         following = covariation.following(head, near, notable[near])
         distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
         low = covariation.dense[near] & (heights[near] < _LOW * heights[head])
+        # A real peak is too tall for a far baseline to make much of a difference to it.
+        faint = strength[near] < _LOW * strength[head]
+        low &= (distance <= FOOT) | (heights[near] <= _ABOVE_FLOOR * floor) | faint
         flank = _on_the_peak(following, distance, sliced[near])
         flank |= _in_the_shadow(following, distance, low, notable[near])
         if flank.any() and (peaks := near[~sliced[near] & (following.r >= _CORRELATED)]).size:

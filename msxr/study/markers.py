@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from msxr.cohort.columns import column, group_codes
 from msxr.features.analytes import Analytes
 from msxr.features.class_tests import Test, compare_classes
+from msxr.features.relations import FOOT
 from msxr.features.statistics import SIGNIFICANT, describe_markers
 from msxr.features.visits import Visits, sample_subjects
 
@@ -77,7 +78,8 @@ def marker_table(
     groups, mz = group_codes(table), table["feature_mz"].values
     independent, doubtful = analytes.relation == "", analytes.q > SIGNIFICANT
     # A model spreads an analyte's weight over its flanks and ions.
-    owner = np.where(analytes.relation == "normalization", np.arange(len(mz)), analytes.parent)
+    apart = (analytes.relation == "normalization") | (abs(mz - mz[analytes.peak]) > FOOT * abs(mz))
+    owner = np.where(apart, np.arange(len(mz)), analytes.parent)
     importances = np.where(independent, np.bincount(owner, importances, len(mz)), importances)
     order = np.lexsort((analytes.tests.p, -importances, ~independent, doubtful))
     order = order[~(doubtful & (analytes.relation == "flank"))[order]]
