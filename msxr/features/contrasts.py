@@ -70,7 +70,7 @@ class PeakContrasts(Extractor):
             The height of each spectrum's tallest peak at each site, or 0.
         """
         check_is_fitted(self)
-        cohort = self._ready(cohort)
+        cohort = self._settled(cohort)
         return covariate_table(self._heights(cohort), cohort, self.mz_, "height")
 
     def site_table(

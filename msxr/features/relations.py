@@ -11,7 +11,7 @@ from msxr.kernels.moments import class_moments, reciprocal
 
 SLICES = ("bin", "point")
 """Kinds of covariate that cut one peak into several."""
-FOOT = 0.03
+FOOT = 0.04
 """As a share of the m/z. A flank that lies further from its peak is only shifted baseline."""
 
 _PROTON, _NEUTRON = 1.0073, 1.0029
@@ -22,6 +22,8 @@ _ADDUCTS = np.array([21.982, 37.956, 43.964, 136.016, 189.043, 206.058, 224.068]
 _ADDUCT_TOLERANCES = np.minimum(_ADDUCTS / 5, 15)
 _ISOTOPES, _ISOTOPE_TOLERANCE = _NEUTRON * np.arange(1, 5), 0.1
 _MASS_TOLERANCE = 0.002
+# Charge states lie far apart on the axis, so an error of calibration does not cancel.
+_CHARGE_SLACK = 1.5
 # How far a flank may lie, as a share of the m/z; and how low it must be to lie in a shadow.
 _PEAK_REACH, _SLICE_REACH, _SHADOW_REACH, _WIDEST_SHADOW, _LOW = 0.005, 0.01, 0.1, 0.2, 0.25
 _ABOVE_FLOOR = 1.5
@@ -143,7 +145,7 @@ def mass_relation(
     rules = [
         (np.abs(gain - _ISOTOPES) <= _ISOTOPE_TOLERANCE).any(axis=-1) & ~sliced,
         (np.abs(gain - _ADDUCTS) <= np.minimum(tolerance, _ADDUCT_TOLERANCES)).any(axis=-1),
-        (np.abs(satellites - charged) <= tolerance).any(axis=-1),
+        (np.abs(satellites - charged) <= _CHARGE_SLACK * tolerance).any(axis=-1),
     ]
     return np.select(rules, ["isotope", "adduct", "charge"], "")
 

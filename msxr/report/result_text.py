@@ -79,7 +79,7 @@ def _describe_markers(summary: Summary) -> str:
             f"{marker.mz:.2f}",
             marker.finding,
             f"{marker.auc:.3f}",
-            f"{marker.q:.2g}",
+            f"{marker.q:.2g}" if marker.q >= 1e-99 else "< 1e-99",
             "" if marker.stability is None else f"{marker.stability:.0%}",
             listing((f"{mz:.1f}" for mz in marker.satellites), 3),
         )
