@@ -160,8 +160,10 @@ def _open(
 ) -> "tuple[xr.Dataset, xr.Dataset | None]":
     """The cohort and any test cohort, read alike and with the recipe's roles."""
     from msxr.io.ingest.opening import open_cohort
+    from msxr.kernels.ahead import compile_ahead
     from msxr.study.running import axis_for_test
 
+    compile_ahead()
     reading, plan = with_roles(reading, recipe), recipe.validation
     cohort = reading.open(source, limits)
     if plan.test is None:

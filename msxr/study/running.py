@@ -13,6 +13,7 @@ from msxr.cohort.settling import reconcile
 from msxr.errors import UsageError
 from msxr.io.ingest.opening import open_cohort
 from msxr.io.store.cohorts import is_store
+from msxr.kernels.ahead import compile_ahead
 from msxr.model.preprocessing import are_raw, steps_done
 from msxr.recipes.recipe import (
     MzRange,
@@ -270,6 +271,7 @@ def _path_of(source: Source | None) -> str | Path | None:
 def _opened(
     cohort: Source, test: Source | None, recipe: Recipe
 ) -> tuple[xr.Dataset, xr.Dataset | None]:
+    compile_ahead()
     if isinstance(cohort, str | Path | list | tuple):
         cohort = open_cohort(cohort)
     cohort = reconcile(cohort)
