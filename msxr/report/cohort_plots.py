@@ -56,11 +56,14 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
         data = settled(without(data))
     source = data.covariates if isinstance(data, Findings) else data
     names = named_column(source, by, "by")
-    if len(set(names)) > _MOST_NAMES:
-        # Too many to tell apart by eye: the rarest share one colour.
-        common = pd.Series(names).value_counts().index[: _MOST_NAMES - 1]
-        names = np.where(pd.Series(names).isin(common), names, "(others)")
+    counts = pd.Series(names).value_counts()
     rows = even_sample(column(source, "label"), _PCA_SPECTRA)
+    names, every = names[rows], sorted(counts.index)
+    if len(counts) > _MOST_NAMES:
+        # Too many to tell apart by eye: the rarest share one colour.
+        common = counts.index[: _MOST_NAMES - 1]
+        names = np.where(pd.Series(names).isin(common), names, "(others)")
+        every = [*sorted(common), "(others)"]
     if isinstance(source, xr.Dataset):
         x = _binned(source.isel(sample=rows))
     else:
@@ -75,8 +78,8 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
     left, singular, _ = randomized_svd(x, 2, n_iter=5, random_state=0)
     scores, shares = left * singular, singular**2 / (x**2).sum()
     ax = style.axes(ax)
-    for k, name in enumerate(np.unique(names)):
-        ax.plot(*scores[names[rows] == name].T, label=style.literal(name), **style.point_style(k))
+    for k, name in enumerate(every):
+        ax.plot(*scores[names == name].T, label=style.literal(name), **style.point_style(k))
     ax.set_xlabel(f"Component 1 ({shares[0]:.0%} of variance)")
     ax.set_ylabel(f"Component 2 ({shares[1]:.0%})")
     style.legend(ax)
@@ -146,10 +149,9 @@ def quality(
     table = data.quality if isinstance(data, Findings) else assess_quality(data)
     if measure not in (known := [name for name in MEASURES if name in table]):
         raise UsageError(f"No measure '{measure}' was taken here. {suggestion(measure, known)}")
-    labels = (
-        data.quality["label"].to_numpy() if isinstance(data, Findings) else column(data, "label")
-    )
-    classes, codes = np.unique(labels, return_inverse=True)
+    labels = data.quality["label"] if isinstance(data, Findings) else column(data, "label")
+    codes, found = pd.factorize(labels, sort=True)
+    classes = np.asarray(found, object)
     # Unlabelled spectra go last, so that the classes keep their colours.
     if not classes[0]:
         classes, codes = np.append(classes[1:], "no label"), (codes - 1) % len(classes)
@@ -176,7 +178,7 @@ def boxes(
     drawn = np.zeros(len(values), bool)
     drawn[even_sample(codes, _DOTS)] = True
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(values))
-    for k in np.unique(codes):
+    for k in np.flatnonzero(np.bincount(codes)):
         rows = np.flatnonzero(codes == k)
         own = values[rows]
         drawn[rows[[own.argmin(), own.argmax()]]] = True

@@ -12,7 +12,6 @@ from msxr.report import accuracy_plots, cohort_plots, contrast_plots, method_plo
 from msxr.report.audit_plots import audit
 from msxr.report.embedding import FULL, HALF, SMALL, Picture, picture
 from msxr.study.findings import Findings
-from msxr.study.markers import listed
 
 _SITES_SHOWN = 3
 # Of the mean size of a class: with two classes, under 35% of the cohort.
@@ -28,18 +27,23 @@ def accuracy_figures(result: Findings) -> list[Picture]:
         return picture(partial(draw, result), caption, size)
 
     plots = accuracy_plots
+    sizes = [counts.spectra for counts in classes.values()]
     found = [
         one(plots.roc, "ROC curve of the spectra, averaged over the folds. The nearer it runs to "
             "the top left corner, the better the classes separate."),
         one(plots.scores, "Each subject's held-out score."),
-        one(plots.confusion, "Confusion matrix. Spectra on the diagonal were classified "
-            "correctly. Counts are means over the repeats.", matrix),
-        one(plots.calibration, "Calibration. On the diagonal, a probability means what it says."),
     ]  # fmt: skip
-    sizes = [counts.spectra for counts in classes.values()]
     if min(sizes) < _RARE * np.mean(sizes):
         caption = "Precision-recall curve: how many of the calls for a rare class are right."
-        found.insert(1, one(plots.precision_recall, caption))
+        found.append(one(plots.precision_recall, caption))
+    caption = "Calibration. On the diagonal, a probability means what it says."
+    if plots.are_unequal(sizes):
+        caption += " The model's are meant for equally common classes, and overstate a rare one."
+    found += [
+        one(plots.calibration, caption),
+        one(plots.confusion, "Confusion matrix. Spectra on the diagonal were classified "
+            "correctly. Counts are means over the repeats.", matrix),
+    ]  # fmt: skip
     return present(found)
 
 
@@ -100,7 +104,8 @@ def method_figures(result: Findings) -> list[Picture]:
         return any(isinstance(step, kinds) for step in result.pipeline.steps)
 
     plots, by_chance = method_plots, result.typed_summary.verdict.code == "chance"
-    shown, found = listed(result.markers).head(0 if by_chance else None), []
+    # These show what the model leans on, which need not be significant alone.
+    shown, found = result.markers.query("relation == ''").head(0 if by_chance else None), []
     if uses(CommonPeaks):
         caption = (
             "Density of peaks. Its maxima above the threshold are the sites; one that hardly "

@@ -24,5 +24,7 @@ def envelope(x: np.ndarray, y: np.ndarray, columns: int) -> tuple[np.ndarray, np
 def even_sample(labels: np.ndarray, most: int) -> np.ndarray:
     """At most `most` rows in rising order, drawn from each class in turn so that none is missed."""
     shuffled = np.random.default_rng(0).permutation(len(labels))
-    turn = pd.Series(shuffled).groupby(labels[shuffled]).cumcount().to_numpy()
-    return np.sort(shuffled[np.argsort(turn, kind="stable")[:most]])
+    codes = pd.factorize(labels)[0][shuffled]
+    turn = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    early = np.flatnonzero(turn < most)
+    return np.sort(shuffled[early[np.argsort(turn[early], kind="stable")[:most]]])

@@ -30,7 +30,8 @@ def result_of(cohort):
 
     @cache
     def run(recipe):
-        return msxr.run(cohort, recipe, settings=QUICKER.get(recipe), folds=3, repeats=2)
+        more = {"by": "batch", "learning_curve": True} if recipe == "standard" else {}
+        return msxr.run(cohort, recipe, settings=QUICKER.get(recipe), folds=3, repeats=2, **more)
 
     return run
 

@@ -1,6 +1,7 @@
 import re
 from base64 import b64decode
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import matplotlib as mpl
 import numpy as np
@@ -12,6 +13,7 @@ import msxr
 from msxr.report import figures
 from msxr.report.embedding import chart_curves, picture
 from msxr.report.page import run_page
+from msxr.report.svg import as_svg
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,7 @@ def test_a_hundred_thousand_long_spectra_stay_under_ten_megabytes(result_of):
         markers=pd.concat([result.markers] * 100, ignore_index=True).head(1000),
     )
     page = run_page(large, result.recipe.to_dict())
-    assert page.count("<img") > 20
+    assert page.count("<img") >= run_page(result, result.recipe.to_dict()).count("<img") > 12
     assert len(page.encode()) < 10e6
 
 
@@ -81,6 +83,25 @@ def test_a_figure_ignores_the_users_settings_and_leaves_them_alone(result_of):
     with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
         assert draw() == plain
         assert mpl.rcParams["text.usetex"]
+
+
+def test_ticks_stand_where_matplotlib_draws_their_values():
+    def draw(ax):
+        ax.plot([2, 8], [-1, 3], "o", color="#123456")
+        ax.set(xlim=(0, 9), ylim=(4, -2), xlabel="m/z <1>", yticks=[-1, 3])
+        ax.set_xticks([2, 8, 12], ["two", "eight", "beyond"])
+
+    svg = ElementTree.fromstring(as_svg(draw, 4, 3))
+    dots = [(float(e.get("x")), float(e.get("y"))) for e in svg.iterfind(".//{*}use")]
+    places = {
+        e.text: [float(n) for n in re.findall(r"[\d.]+", e.get("transform"))[:2]]
+        for e in svg.iterfind(".//{*}text")
+    }
+    assert set(places) == {"two", "eight", "\N{MINUS SIGN}1", "3", "m/z <1>"}
+    ticks = [(places["two"][0], places["\N{MINUS SIGN}1"][1]), (places["eight"][0], places["3"][1])]
+    np.testing.assert_allclose(ticks, dots, atol=0.1)
+    left, top, width, height = map(float, svg.get("viewBox").split())
+    assert all(left < x < left + width and top < y < top + height for x, y in places.values())
 
 
 def test_a_figure_that_fails_does_not_cost_the_results():

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from io import BytesIO
 from itertools import combinations
 from xml.etree import ElementTree
@@ -6,7 +7,8 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from sklearn.metrics import confusion_matrix, roc_auc_score
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import average_precision_score, confusion_matrix, roc_auc_score
 
 import msxr
 from msxr import plot
@@ -24,7 +26,7 @@ OF_RESULTS = {
     "wavelet": ["wavelet_votes", "wavelet_alpha", "wavelet_error", "elimination_error"],
     "standard": [
         "roc", "confusion", "scores", "marker_means", "marker_box", "marker_roc", "marker_auc",
-        "volcano",
+        "volcano", "precision_recall", "calibration", "subgroups", "learning_curve",
     ],
 }  # fmt: skip
 
@@ -125,19 +127,39 @@ def test_peak_lists_are_drawn_too(cohort):
 
 def test_roc_and_confusion_agree_with_scikit_learn(awkward_result):
     said, positive = awkward_result.predictions, awkward_result.summary["positive"]
-    expected = roc_auc_score(said["label"] == positive, said[f"probability_{positive}"])
+    expected = np.mean(
+        [
+            roc_auc_score(fold["label"] == positive, fold[f"probability_{positive}"])
+            for _, fold in said.groupby("fold")
+        ]
+    )
     x, y = plot.roc(awkward_result).lines[0].get_xydata().T
     assert np.trapezoid(y, x) == pytest.approx(expected, abs=0.003)
     shares = confusion_matrix(said["label"], said["predicted"], normalize="true")
     np.testing.assert_allclose(plot.confusion(awkward_result).images[0].get_array(), shares)
 
 
+def test_precision_and_calibration_agree_with_scikit_learn(result_of):
+    result = result_of("standard")
+    said = result.predictions.query("repeat == 1").copy()
+    cases = said["label"] == "case"
+    said["probability_case"] = 0.3 * cases + 0.7 * np.random.default_rng(0).random(len(said))
+    noisy = replace(result, predictions=said)
+    recall, precision = line(plot.precision_recall(noisy), "case")
+    expected = average_precision_score(cases, said["probability_case"])
+    assert np.trapezoid(precision, recall) == pytest.approx(expected, abs=0.005)
+    observed, stated = calibration_curve(
+        cases, said["probability_case"], n_bins=3, strategy="quantile"
+    )
+    np.testing.assert_allclose(line(plot.calibration(noisy), "this cohort"), [stated, observed])
+
+
 def test_markers_and_scores_count_each_subject_once(result_of):
     result = result_of("standard")
     assert len(line(plot.scores(result), "case")[0]) == 12
     assert len(plot.marker_box(result).lines[0].get_xdata()) == 12
-    x, y = plot.marker_roc(result).lines[4].get_xydata().T
-    assert np.trapezoid(y, x) == pytest.approx(result.markers["auc"][4])
+    x, y = plot.marker_roc(result).lines[0].get_xydata().T
+    assert np.trapezoid(y, x) == pytest.approx(result.markers["auc"][0])
 
 
 def test_a_pattern_function_rises_when_the_marker_is_higher_in_the_positive_class(result_of):
@@ -159,9 +181,10 @@ def test_accuracies_draw_each_result(result_of):
 
 
 def test_every_audit_has_a_figure(awkward_result):
-    assert len(awkward_result.audits) == 5
-    for verdict in awkward_result.audits:
-        assert plot.audit(awkward_result, verdict.code).has_data()
+    checked = [audit.code for audit in awkward_result.audits if audit.status != "not-checked"]
+    assert len(checked) >= 6
+    for code in checked:
+        assert plot.audit(awkward_result, code).has_data()
 
 
 @pytest.mark.parametrize("name", ["$x^$", "$x^", r"a\$b$", "_hidden", "<script>", "{0}%s"])
