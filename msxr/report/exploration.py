@@ -29,9 +29,9 @@ def describe_exploration(summary: ExplorationSummary) -> str:
         more = len(summary.clusters) - _TERMINAL_ROWS
         parts.append(table + (f"\n  and {more:,} more" if more > 0 else ""))
     if summary.columns:
-        header_of_columns = ("column", "the clusters follow it", "the spectra differ by it")
-        rows = [_column_cells(row) for row in summary.columns[:_TERMINAL_ROWS]]
-        parts.append(columns([header_of_columns, *rows]))
+        of_clusters = ["the clusters follow it"] if len(summary.clusters) > 1 else []
+        rows = map(_column_cells, summary.columns[:_TERMINAL_ROWS])
+        parts.append(columns([("column", *of_clusters, "the spectra differ by it"), *rows]))
     lines = [f"! {warning.code}: {warning.message}" for warning in summary.warnings]
     lines += [f"- {remark}" for remark in _remarks(summary)]
     return "\n\n".join([*parts, "\n".join(map(wrapped, lines))])
@@ -43,14 +43,12 @@ def _cells(row: ClusterRow) -> tuple[str, ...]:
 
 
 def _column_cells(row: ColumnRow) -> tuple[str, ...]:
-    return row.name, _answer(row.clusters), _answer(row.spectra)
+    return row.name, *(_answer(found) for found in (row.clusters, row.spectra) if found)
 
 
-def _answer(evidence: Evidence | None) -> str:
-    if evidence is None:
-        return "no clusters"
+def _answer(evidence: Evidence) -> str:
     word = "yes" if evidence.holds else "not shown"
-    return f"{word} ({evidence.strength:.2f}, p {evidence.p:.2g})"
+    return f"{word} (strength {evidence.strength:.2f})"
 
 
 def _remarks(summary: ExplorationSummary) -> list[str]:
@@ -93,7 +91,7 @@ def _context(found: Exploration) -> dict[str, Any]:
         "statuses": _STATUSES,
         "limits": stability,
         "outlier_count": _outliers(summary),
-        "gel": picture(partial(gel, found), caption, (9.0, 4.6)),
+        "gel": picture(partial(gel, found), caption, (8.0, 4.4)),
     }
 
 
@@ -106,7 +104,7 @@ def _pictures(found: Exploration) -> "dict[str, list[Picture]]":
     def one(draw: Any, caption: str, size: tuple[float, float] = HALF, **options: str) -> Any:
         return picture(partial(draw, found, **options), caption, size)
 
-    colourings = ["cluster", *(role for role in ("label", "batch") if quality[role].nunique() > 1)]
+    colourings = [by for by in ("cluster", "label", "batch") if quality[by].nunique() > 1]
     measures = [name for name in plots.MEASURES if name in quality and quality[name].notna().any()]
     sections = {
         "cut_figures": [
@@ -116,7 +114,7 @@ def _pictures(found: Exploration) -> "dict[str, list[Picture]]":
                 "Clusters are dark squares on the diagonal."),
         ],
         "component_figures": [
-            one(plots.components, f"Coloured by {by}.", by=by) for by in colourings
+            one(plots.components, f"Coloured by {by}.", by=by) for by in colourings or ["cluster"]
         ],
         "drift_figures": [
             one(plots.drift, f"{trend.title.capitalize()}: correlation {trend.correlation:+.2f}, "

@@ -16,15 +16,13 @@ from msxr.study.exploring.tree import Tree
 
 MEASURES = {name: cohort_plots.MEASURES[name] for name in ("qc_tic", "qc_noise", "peak_count")}
 _IMAGE_ROWS, _DOTS, _MOST_NAMES = 300, 800, 20
-# Shares of the gel figure's width, and of its height.
-_TREE_WIDTH, _LEAST_LABEL_ROOM = 0.13, 0.035
+# Shares of the gel's width, and of its height.
+_TREE_WIDTH, _LEAST_LABEL_ROOM = 0.17, 0.035
 
 
 def gel(found: Exploration, *, ax: Axes) -> None:
     tree, mz = Tree(found.linkage), found.sketches["mz"].values
     image = found.sketches.values[tree.order[_spaced(tree.leaves)]]
-    left, bottom, width, height = ax.get_position().bounds
-    ax.set_position((_TREE_WIDTH + 0.02, bottom, left + width - _TREE_WIDTH - 0.04, height))
     darkest = np.quantile(image[image > 0], 0.995) if image.any() else 1
     ax.imshow(
         image, cmap="Greys", norm=PowerNorm(0.8, 0, darkest), aspect="auto",
@@ -34,7 +32,11 @@ def gel(found: Exploration, *, ax: Axes) -> None:
     masses = _round_masses(mz[0], mz[-1])
     ax.set_xticks(np.interp(masses, mz, np.arange(len(mz))), [f"{mass:g}" for mass in masses])
     ax.set_xlabel("m/z")
-    ends = _cluster_ends(found, tree)
+    _draw_tree(ax.inset_axes((-_TREE_WIDTH, 0, _TREE_WIDTH - 0.005, 1)), tree)
+    ends = np.cumsum(tree.sizes[tree.cut(len(found.typed_summary.clusters))])
+    if len(ends) == 1:
+        ax.set_yticks([])
+        return
     for end in ends[:-1]:
         ax.axhline(end, color=style.VERMILION, linewidth=0.8)
     sizes = np.diff(ends, prepend=0)
@@ -43,7 +45,6 @@ def gel(found: Exploration, *, ax: Axes) -> None:
     ax.tick_params("y", length=0, labelleft=False, labelright=True)
     ax.set_ylabel("Cluster")
     ax.yaxis.set_label_position("right")
-    _draw_tree(ax.figure.add_axes((0.015, bottom, _TREE_WIDTH, height)), tree)
 
 
 def _round_masses(low: float, high: float) -> np.ndarray:
@@ -76,7 +77,7 @@ def similarity(found: Exploration, *, ax: Axes) -> None:
         interpolation="none", extent=(0, tree.leaves, tree.leaves, 0),
     )  # fmt: skip
     ax.figure.colorbar(drawn, ax.inset_axes((1.03, 0, 0.04, 1)), label="Cosine")
-    ax.set(xticks=[], yticks=[], xlabel=f"{len(rows):,} spectra")
+    ax.set(xticks=[], yticks=[], xlabel=f"{len(rows):,} of {len(found.clusters):,} spectra")
 
 
 def cuts(found: Exploration, *, ax: Axes) -> None:
@@ -156,7 +157,3 @@ def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None
 
 def _spaced(count: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, _IMAGE_ROWS).round().astype(int))
-
-
-def _cluster_ends(found: Exploration, tree: Tree) -> np.ndarray:
-    return np.cumsum(tree.sizes[tree.cut(len(found.typed_summary.clusters))])

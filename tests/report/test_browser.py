@@ -162,3 +162,26 @@ def test_real_cohorts(visit, reference, tmp_path, name, group, title):
         assert title in page.inner_text("h1")
         check_zoom(page)
         check_sort(page)
+
+
+def test_an_exploration_leads_with_its_verdict_and_gel_wide_and_narrow(
+    visit, awkward_cohort, tmp_path
+):
+    found = msxr.explore(awkward_cohort, clusters=2)
+    found.save(tmp_path / "explored")
+    with visit(tmp_path / "explored" / "report.html") as page:
+        lead = " ".join(page.inner_text(".verdict").split())
+        assert lead == found.summary["verdict"]["message"]
+        gel = page.locator("img").first.bounding_box()
+        assert gel["y"] < 400 < gel["height"] < gel["width"]
+        sizes = page.locator("#cluster-table td:nth-child(2)")
+        page.locator("#cluster-table").get_by_role("button", name="Spectra").click()
+        expected = sorted(row["spectra"] for row in found.summary["clusters"])
+        assert list(map(int, sizes.all_inner_texts())) == expected
+        assert page.pdf().startswith(b"%PDF")
+
+        page.set_viewport_size({"width": 360, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator("script").count() == 1
+        assert '"><img src=x onerror=alert(3)>$^$' in page.inner_text("#quality")
+        assert found.summary["clusters"][0]["representative"] in page.inner_text("#typical")

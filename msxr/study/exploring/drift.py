@@ -65,7 +65,7 @@ def find_drift(cohort: xr.Dataset, found: Clustering, seed: int) -> tuple[Drift,
     trends = [_trend_row(measure, *result, len(tested)) for measure, result in tested.items()]
     trends.sort(key=lambda one: -abs(one.correlation))
     table = {"sample": column(cohort, "sample")[found.rows], "cluster": labels + 1, "time": times}
-    return _finding(name, trends), pd.DataFrame(table | measures)
+    return _finding(name, trends, stable.any()), pd.DataFrame(table | measures)
 
 
 def trend(times: np.ndarray, values: np.ndarray, strata: np.ndarray) -> tuple[float, float] | None:
@@ -87,13 +87,14 @@ def _trend_row(measure: str, correlation: float, p: float, tests: int) -> Trend:
     return Trend(measure=measure, title=TITLES[measure], correlation=correlation, p=p, holds=holds)
 
 
-def _finding(name: str, trends: list[Trend]) -> Drift:
+def _finding(name: str, trends: list[Trend], within: bool) -> Drift:
     if not trends:
         message = f"Drift was not checked, since too few spectra differ in '{name}'."
         return Drift(status="not-checked", message=message, column=name)
     moving = [f"{one.title} {one.correlation:+.2f}" for one in trends if one.holds]
     if not moving:
-        message = f"No measure of quality or shape rises or falls steadily with '{name}'."
+        scope = "Within the clusters, no" if within else "No"
+        message = f"{scope} measure of quality or shape rises or falls steadily with '{name}'."
         return Drift(status="passed", message=message, column=name, trends=trends)
     message = (
         f"The spectra drift over time. Correlation with '{name}': {', '.join(moving)}. Classes "

@@ -53,6 +53,7 @@ def compare_columns(
                 column=names[0],
                 same_as=names[1:],
                 technical=any(name.removeprefix("file_") in _TECHNICAL for name in names),
+                quartered=_values(cohort, names[0], rows).dtype.kind == "f",
                 values=int(codes.max()) + 1,
                 subjects=int(known.sum()),
                 clusters=of_clusters,
@@ -74,22 +75,30 @@ def _partitions(cohort: xr.Dataset, rows: np.ndarray) -> list[tuple[list[str], n
     found: dict[bytes, tuple[list[str], np.ndarray]] = {}
     # A role is a copy of some column, and the user knows that column's name best.
     for name in sorted(names, key=lambda name: (name.startswith("file_"), name in ROLES)):
-        codes = _codes(cells_of(cohort, name, rows), may_be_measure=name not in ROLES)
+        codes = _codes(_values(cohort, name, rows))
         sizes = np.bincount(codes[codes >= 0])
         if len(sizes) > 1 and sizes.sum() >= _FEWEST_SUBJECTS and sizes.max() > 1:
             found.setdefault(codes.tobytes(), ([], codes))[0].append(name)
     return list(found.values())
 
 
-def _codes(cells: np.ndarray, may_be_measure: bool) -> np.ndarray:
-    """Number the values. Numbers or days that seldom repeat, such as ages, go into quarters."""
+def _values(cohort: xr.Dataset, name: str, rows: np.ndarray) -> pd.Series:
+    """Text, or 1 to 4 for the quarters of numbers or times that seldom repeat, such as ages."""
+    cells = cells_of(cohort, name, rows)
+    if len(set(cells)) == 1:
+        cells = column(cohort, name)[rows]  # Within one day, the hours tell.
     values = pd.Series(cells, dtype=object).where(cells != "")
-    if may_be_measure and values.nunique() > max(8, values.count() / 4):
+    if name not in ROLES and values.nunique() > max(8, values.count() / 4):
         numbers = pd.to_numeric(values, errors="coerce")
         days = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True)
         ordered = numbers if numbers.count() >= days.count() else days
         if ordered.count() >= 0.9 * values.count():
-            values = np.ceil(4 * ordered.rank(pct=True))
+            return np.ceil(4 * ordered.rank(pct=True))
+    return values
+
+
+def _codes(values: pd.Series) -> np.ndarray:
+    """Number the values. Of very many, the rarest count as one."""
     if values.nunique() > _MOST_VALUES and values.nunique() < values.count():
         common = values.value_counts().index[: _MOST_VALUES - 1]
         values = values.where(values.isin(common) | values.isna(), "")

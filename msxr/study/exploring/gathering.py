@@ -89,7 +89,7 @@ def _cluster_row(
     others = found.centres @ found.centres[index]
     others[index] = -1
     mostly = {}
-    for row in verdict.foremost(verdict.followed(columns)):
+    for row in verdict.foremost([row for row in verdict.followed(columns) if not row.quartered]):
         shares = pd.Series(cells_of(cohort, row.column, own)).value_counts(normalize=True)
         mostly[row.column] = CommonValue(value=shares.index[0], share=shares.iloc[0])
     return ClusterRow(

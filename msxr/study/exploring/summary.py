@@ -60,12 +60,13 @@ class ColumnRow(BaseModel):
     """Whether the `clusters` follow a column, and whether the `spectra` differ by it at all.
 
     `same_as` are the columns that part the spectra alike. A `technical` one tells how they were
-    measured.
+    measured. A `quartered` one holds numbers or times, and was tested in four ranges.
     """
 
     column: str
     same_as: list[str]
     technical: bool
+    quartered: bool
     values: int
     subjects: int
     clusters: Evidence | None
