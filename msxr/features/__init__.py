@@ -14,7 +14,6 @@ from msxr.features.peaks_and_bins import PeaksAndBins
 from msxr.features.profiles import Points, WaveletCoefficients
 from msxr.features.selection import RecursiveSvm, SvmRfe, TopT
 from msxr.features.statistics import marker_tests
-from msxr.features.stored import StoredCovariates as StoredCovariates
 from msxr.features.wavelets import WaveletMarkers
 
 __all__ = [

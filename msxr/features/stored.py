@@ -12,7 +12,8 @@ from msxr.features.registry import fitted_step
 from msxr.runtime.blocks import compute
 
 
-@fitted_step("the table stored with the cohort")
+# mypy may reach this module before the registry, since the package's stub ties all into one cycle.
+@fitted_step("the table stored with the cohort")  # type: ignore[has-type, unused-ignore]
 class StoredCovariates(Extractor):
     """The cohort's own `covariates`, which `run` takes in place of a recipe's features step.
 
