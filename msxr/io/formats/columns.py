@@ -67,6 +67,8 @@ def _mz_column(header: list[str], rows: Rows) -> int:
         raise DataError(f"it has several m/z columns. {_advice(header)}")
     if named:
         return min(named, key=lambda i: "z" not in header[i].lower())
+    if sum(headings.is_mz(headings.plain(name).partition(" ")[0]) for name in header) > 1:
+        raise DataError(f"it has several m/z columns. {_advice(header)}")  # As in mz_a, mz_b.
     numeric = [i for i in range(len(header)) if is_number(rows[0][i])]
     if len(numeric) > 2 and not header[numeric[0]] and rows[0][numeric[0]] in ("0", "1"):
         numeric = numeric[1:]  # Row numbers.

@@ -297,8 +297,9 @@ def _spectra_in_rows(
     """The table whose header this line is, if the line holds an m/z axis."""
     if len(cells) < _MIN_WIDE_POINTS:
         return None
-    masses = [mass for cell in cells if (mass := headings.mass_in(cell))]
-    texts = [cell for cell in cells if not headings.mass_in(cell)]
+    found = [headings.mass_in(cell) for cell in cells]
+    masses = [mass for mass in found if mass]
+    texts = [cell for cell, mass in zip(cells, found, strict=True) if not mass]
     if len(masses) < _MIN_WIDE_POINTS or (delimiter == " " and len(texts) > len(masses)):
         return None
     header = _header(seen, delimiter, len(cells))[0]
@@ -322,6 +323,9 @@ def _spectra_in_rows(
     # With numbers along both edges, the longer edge is the m/z axis.
     both = texts == cells[:1] and is_number(corner) and not headings.is_sheet_word(cells[0])
     if both and len(_following(data, line, len(masses))) == len(masses):
+        return None
+    # But whole numbers above fractions are samples, as in a table of a few peaks.
+    if both and all(map(str.isdigit, masses)) and (_value(corner) or 0) % 1:
         return None
     return Table(delimiter, rows[0], cells, seen, spectra_in_rows=True)
 

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -105,13 +106,13 @@ class Entry:
     def folder(self) -> str:
         return self.name.rpartition("/")[0]
 
-    @property
+    @cached_property
     def plain_name(self) -> str:
         """The file's own name in lower case, without the ending of a compressor."""
         name = self.name.rpartition("/")[2].lower()
         return name.rpartition(".")[0] if name.endswith(COMPRESSED_ENDINGS) else name
 
-    @property
+    @cached_property
     def ending(self) -> str:
         _, dot, ending = self.plain_name.rpartition(".")
         return dot + ending if dot else ""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from msxr.io.formats.numerals import is_number
 
@@ -39,6 +40,7 @@ _FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index|bin|bin
 _MZ_PREFIX = re.compile(r"(?:m/?z|mass|x)[ _:=]?", re.IGNORECASE)
 
 
+@lru_cache(maxsize=1024)
 def plain(heading: str) -> str:
     """Lower-case words, without units or punctuation."""
     words = re.sub(r"[\W_]+", " ", _UNIT.sub(" ", heading).casefold()).strip()
@@ -107,7 +109,8 @@ def is_summary(heading: str, beside: Iterable[str]) -> bool:
 
 
 def mass_in(heading: str) -> str | None:
-    """The number in a heading such as `2001.5`, `X2001.5` or `mz_2001.5`."""
+    """The number in a heading such as `2001.5`, `X2001.5`, `mz_2001.5` or `2001.5 Da`."""
     prefix = _MZ_PREFIX.match(heading)
     number = heading[prefix.end() :] if prefix else heading
+    number = number.removesuffix("Da").rstrip()
     return number if is_number(number) else None

@@ -41,7 +41,8 @@ def find_samples(
         if "" in cells[key]:
             line = next(islice(body(data, table), cells[key].index(""), None)).number
             raise DataError(f"line {line} has no '{header[key]}'. Fill it in on every row.")
-    groups = _grouped(cells[key] for key in keys) if keys else {(): list(range(mz.size))}
+    whole: Groups = {(): list(range(mz.size))}
+    groups = _grouped(cells[key] for key in keys) if keys else whole
     # Where m/z starts again within a sample, a further column may number its replicates.
     if not _all_in_order(groups, mz):
         for other in (i for i in spare if i not in keys):

@@ -16,7 +16,8 @@ def is_peak_list(mz: np.ndarray) -> bool:
     """A profile's points lie on a grid, even with its zeros left out. Peaks lie anywhere."""
     if mz.size > 4000:
         mz = mz[mz.size // 2 - 2000 : mz.size // 2 + 2000] if _is_sorted(mz) else np.sort(mz)
-    mz = np.unique(mz)
+    if not (mz[1:] > mz[:-1]).all():
+        mz = np.unique(mz)
     if mz.size < 3:
         return True
     steps = np.diff(mz)

@@ -43,19 +43,29 @@ def _kind(mz: np.ndarray, options: ReadOptions) -> dict[str, bool]:
 
 def check_masses(mz: np.ndarray, heading: str, width: int) -> None:
     """Refuse a column that was taken for m/z by its place, and reads like intensities."""
-    if mz.size < 3 or (mz[1:] >= mz[:-1]).all() or (mz[1:] <= mz[:-1]).all():
+    if mz.size < 3:
         return
-    repeated = mz.size >= 10 and np.unique(mz).size <= mz.size / 2
-    if headings.is_mz(heading) and repeated:
+    steps = np.diff(mz)
+    in_order = (steps >= 0).all() or (steps <= 0).all()
+    repeated = (not in_order or not steps.all()) and np.unique(mz).size <= mz.size / 2
+    if headings.is_mz(heading) and repeated and not in_order and mz.size >= 10:
         raise DataError(
             "its m/z values repeat, as in a long table of several spectra. Head the column that "
             "tells them apart `sample`, and the column of their values `intensity`."
         )
-    if not headings.is_mz(heading) and (repeated or width > 2):
+    if width > 2:
+        unlike_masses = repeated or not in_order or _only_counts(mz)
+    else:
+        unlike_masses = repeated and not in_order and mz.size >= 10
+    if unlike_masses and not headings.is_mz(heading):
         raise DataError(
             "no row or column of it holds m/z values in order, so it looks like a matrix without "
             "masses. Add a header of masses, or head the column that has them `mz`."
         )
+
+
+def _only_counts(mz: np.ndarray) -> bool:
+    return bool(mz[0] in (0, 1) and (np.diff(mz) == 1).all())
 
 
 def read_wide(
@@ -92,6 +102,8 @@ def read_rows(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spect
             raise DataError(f"column {i + 1} is headed '{header[i]}', not by an m/z. Mend it.")
     named = [i for i in texts if headings.is_sample(header[i])]
     named += [i for i in texts if headings.plain(header[i]) in ("id", "name")]
+    # Any other first column gives the ids, and stays a column: it may be the class.
+    kept = [i for i in texts if i not in named[:1] and header[i]]
     named += [i for i in texts[:1] if i == 0 and not headings.is_role(header[i])]
     key = named[0] if named else None
     axis_row = (table.first.number - 1, list(masses.values()))
@@ -100,7 +112,7 @@ def read_rows(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spect
     mz = read_row(axis_row[1], axis_row[0], decimal, holes=False)
     mz.flags.writeable = False
     kind = _kind(mz, options)
-    if mz.size >= 20 and mz[0] in (0, 1) and (np.diff(mz) == 1).all():
+    if _only_counts(mz) and (mz[0] == 0 or mz.size >= 20):
         yield Notice("its headings only count the columns, and were taken as m/z.", doubtful=True)
     if nameless := [i + 1 for i in texts if i != key and not header[i]]:
         yield Notice(f"left out column(s) {listing(nameless)}, for want of a heading.")
@@ -119,7 +131,7 @@ def read_rows(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spect
             continue
         own = [cells[i] for i in masses]
         values = read_row(own, line.number, decimal, holes=kind["centroided"])
-        columns = {header[i]: cells[i] for i in texts if i != key and header[i]}
+        columns = {header[i]: cells[i] for i in kept}
         yield _table_spectrum(mz, values, kind, name, columns)
     if summaries:
         yield Notice(f"left out the row(s) {listing(summaries)}, as statistics of the others.")

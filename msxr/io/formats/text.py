@@ -107,6 +107,8 @@ def read_table(data: bytes, table: Table, options: ReadOptions) -> Iterator[Spec
         return
     yield from _encoding(data)
     yield from _columns_left_out(header, rows, spare, wanted)
+    if not headings.is_mz(header[mz]):
+        yield Notice(f"read {header[mz] or f'column {mz + 1}'} as m/z, since no heading names it.")
     if unsure := [header[i] for i in intensities if headings.may_be_name(header[i])]:
         yield Notice(f"read {listing(unsure)} as the name(s) of spectra. {_choice()}")
     if nameless := sum(not "".join(row[mz : mz + 1]) for row in table.notes):

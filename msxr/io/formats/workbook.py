@@ -68,8 +68,9 @@ def _with_spectra(grid: Grid) -> _Worksheet | None:
     table = find_table(text)
     if table is None:
         return _Worksheet(name, text, None) if names_mz(text) else None
-    # Workbooks are full of other numbers, so a header has to name m/z.
-    if table.spectra_in_rows or not table.header or any(map(headings.is_mz, table.header)):
+    # Workbooks are full of other numbers, so a header has to name m/z, or leave its corner empty.
+    header = table.header or [""]
+    if table.spectra_in_rows or not header[0] or any(map(headings.is_mz, header)):
         return _Worksheet(name, text, table)
     return None
 

@@ -135,6 +135,27 @@ def test_a_matrix_without_masses_is_refused(parse, header, width, largest):
         parse("\n".join(" ".join(map(str, row)) for row in rows))
 
 
+@pytest.mark.parametrize("first", [[0, 0, 0, 1, 1, 1], [1, 2, 3, 4, 5, 6]])
+def test_classes_and_row_numbers_are_not_masses(parse, first):
+    with pytest.raises(DataError, match="without masses"):
+        parse("Nummer,f1,f2\n" + "".join(f"{cell},70,80\n" for cell in first))
+
+
+def test_masses_beside_each_spectrum_are_not_spectra(parse):
+    with pytest.raises(DataError, match="several m/z columns"):
+        parse("mz_a,int_a,mz_b,int_b\n2100,1,2101,2\n2200,1,2201,3\n2350,1,2351,3\n")
+
+
+def test_numbered_samples_may_outnumber_the_peaks(parse):
+    spectra = parse("m/z,101,102,103,104\n2100.4,1,2,3,4\n2733.9,5,6,7,8\n")
+    assert ids(spectra) == ["101", "102", "103", "104"]
+
+
+def test_a_first_column_of_classes_stays_a_column(parse):
+    spectra = parse("Genus,2100.4 Da,2733.9 Da,9000.1 Da\nVibrio,1,2,3\nBacillus,4,5,6\n")
+    assert [s.metadata["columns"]["Genus"] for s in spectra] == ["Vibrio", "Bacillus"]
+
+
 def test_columns_of_spectra_without_a_header_are_refused(parse):
     with pytest.raises(DataError, match="4 columns and no header"):
         parse("".join(f"{mass},{50 + i},{70 - i},{40 + i}\n" for i, mass in enumerate(MASSES)))
