@@ -167,6 +167,10 @@ def replacing(path: Location, last_check: Callable[[], None] = lambda: None) -> 
         lock.acquire(blocking=False)
     except Timeout:
         raise UsageError(f"Another msxr is writing {path}. Wait for it to finish.") from None
+    except OSError:
+        with suppress(OSError):
+            work.rmdir()
+        raise
     resumable = False
     try:
         _tidy(target, work)

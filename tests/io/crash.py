@@ -1,8 +1,11 @@
-"""Run a command many times, killing it or filling its disk, and print what it left as JSON.
+"""Run commands, killing them or filling their disk, and print what they left as JSON.
 
 A script, because each trial is a fork of one process that has imported and compiled everything,
 and forking pytest's threads is not safe. It runs in a folder that holds the inputs, and the old
-store as `old.zarr` if there is one. The command writes `out/study.zarr`.
+store as `old.zarr`. Each command writes `out/study.zarr`.
+
+A process that is stopped has left on disk just what a kill would leave. So one run that is stopped
+again and again stands for many kills.
 """
 
 import errno
@@ -26,7 +29,7 @@ from msxr.cli import app
 from msxr.runtime import blocks
 
 MSXR = get_command(app)
-KILLS, FULL_DISKS = 50, 10
+KILLS, FULL_DISKS = 2, 10
 OUT, STORE, OLD = Path("out"), Path("out/study.zarr"), Path("old.zarr")
 GROWING = {"open", "os.mkdir", "os.link"}
 CHANGING = GROWING | {"os.rename", "os.remove", "os.rmdir", "os.chmod", "shutil.rmtree"}
@@ -39,14 +42,33 @@ def run(arguments):
 
 
 def contents(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    """Each file's bytes, and None for each folder."""
+    tree = {}
+    for place, folders, files in os.walk(folder):
+        parts = Path(place).relative_to(folder).parts
+        tree |= {(*parts, name): None for name in folders}
+        tree |= {(*parts, name): Path(place, name).read_bytes() for name in files}
+    return tree
 
 
-def reset():
+def restore(tree):
     shutil.rmtree(OUT, ignore_errors=True)
     OUT.mkdir()
-    if OLD.exists():
-        shutil.copytree(OLD, STORE)
+    for path, data in tree.items():
+        Path(OUT, *path).mkdir() if data is None else Path(OUT, *path).write_bytes(data)
+
+
+def store_in(tree):
+    return {path: data for path, data in tree.items() if path[0] == STORE.name}
+
+
+def leftovers(tree):
+    """What the next run has to deal with. What lies deeper is inside a store to be deleted."""
+    return frozenset(
+        (path, data and len(data))
+        for path, data in tree.items()
+        if path[0] != STORE.name and len(path) <= 3
+    )
 
 
 def watch(events, action):
@@ -60,15 +82,25 @@ def watch(events, action):
     sys.addaudithook(hook)
 
 
-def kill_at(change, calls):
-    """SIGKILL so many calls after a change begins, which may be in the middle of a file."""
-    left = count(calls, -1)
+def stop_often():
+    """Stop a few calls after each change begins, which may be in the middle of a file."""
+    rng = random.Random(0)
 
-    def profile(*_):
-        if next(left) <= 0:
-            os.kill(os.getpid(), signal.SIGKILL)
+    def stop_soon(_):
+        left = count(rng.randrange(12), -1)
 
-    watch(CHANGING, lambda number: number == change and sys.setprofile(profile))
+        def profile(*_):
+            if next(left) <= 0:
+                sys.setprofile(None)
+                os.kill(os.getpid(), signal.SIGSTOP)
+
+        sys.setprofile(profile)
+
+    watch(CHANGING, stop_soon)
+
+
+def kill_at(change):
+    watch(GROWING, lambda number: number == change and os.kill(os.getpid(), signal.SIGKILL))
 
 
 def no_room_from(change):
@@ -85,8 +117,13 @@ def no_file_past(size):
 
 
 def forked(arguments, prepare):
+    """The exit code, and what was on disk each time that the command stopped."""
     if pid := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        trees = []
+        while os.WIFSTOPPED(status := os.waitpid(pid, os.WUNTRACED)[1]):
+            trees.append(contents(OUT))
+            os.kill(pid, signal.SIGCONT)
+        return os.waitstatus_to_exitcode(status), trees
     code = 99
     try:
         dask.config.set(scheduler="threads", num_workers=2)
@@ -96,42 +133,59 @@ def forked(arguments, prepare):
         os._exit(code)
 
 
-def main(arguments):
-    blocks.BLOCK_BYTES = 32_000
-    dask.config.set(scheduler="synchronous")
-    reset()
+def trials(arguments, has_old):
+    old = {(STORE.name, *path): data for path, data in contents(OLD).items()}
+    start = {(STORE.name,): None, **old} if has_old else {}
+    restore(start)
     assert run(arguments)[0] == 0
     gc.freeze()  # or each child copies the whole heap
-    states = {"old": contents(OLD), "new": contents(STORE)}
+    states = {"old": start, "new": contents(OUT)}
     assert states["old"] != states["new"]
+    sequels = {}
 
-    def state():
-        found = contents(STORE)
-        return next((name for name, whole in states.items() if found == whole), "broken")
+    def state(tree):
+        return next((name for name, whole in states.items() if store_in(tree) == whole), "broken")
 
-    def changes(events):
-        reset()
-        tally = os.open("tally", os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND)
-        assert forked(arguments, lambda: watch(events, lambda _: os.write(tally, b"."))) == 0
-        os.close(tally)
-        return Path("tally").stat().st_size
+    def report(harm, code, tree):
+        """What was left, and what the same command then makes of it."""
+        left, litter = state(tree), leftovers(tree)
+        if (left, litter) not in sequels:
+            restore(tree)
+            again, message = run(arguments)
+            sequels[left, litter] = {
+                "again": again,
+                "message": message,
+                "then": state(contents(OUT)),
+            }
+        found = {"harm": harm, "code": code, "left": left, "litter": len(litter)}
+        return found | sequels[left, litter]
 
-    def trial(harm, *settings):
-        reset()
-        code = forked(arguments, lambda: harm(*settings))
-        left, litter = state(), [path.name for path in OUT.iterdir() if path != STORE]
-        again, message = run(arguments)
-        report = {"harm": harm.__name__, "code": code, "left": left, "litter": litter}
-        return report | {"again": again, "message": message, "then": state()}
+    def trial(harm, setting):
+        restore(start)
+        code, _ = forked(arguments, lambda: harm(setting))
+        return report(harm.__name__, code, contents(OUT))
 
-    rng, every, growing = random.Random(0), changes(CHANGING), changes(GROWING)
-    moments = [int((i + rng.random()) * every / KILLS) for i in range(KILLS)]
-    trials = [trial(kill_at, moment, rng.randrange(12)) for moment in moments]
-    trials += [trial(no_room_from, rng.randrange(growing)) for _ in range(FULL_DISKS)]
-    largest = max(map(len, states["new"].values()))
-    trials += [trial(no_file_past, size) for size in (0, 100, largest // 2, largest - 1)]
-    print(json.dumps(trials))
+    def stop_and_tally():
+        watch(GROWING, lambda _: os.write(tally, b"."))
+        stop_often()
+
+    restore(start)
+    tally = os.open("tally", os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND)
+    code, trees = forked(arguments, stop_and_tally)
+    os.close(tally)
+    assert code == 0
+    rng, growing = random.Random(0), Path("tally").stat().st_size
+    largest = max(len(data or b"") for data in states["new"].values())
+    return [
+        *(report("stop", None, tree) for tree in trees),
+        *(trial(kill_at, rng.randrange(growing)) for _ in range(KILLS)),
+        *(trial(no_room_from, rng.randrange(growing)) for _ in range(FULL_DISKS)),
+        *(trial(no_file_past, size) for size in (0, 100, largest // 2, largest - 1)),
+    ]
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    blocks.BLOCK_BYTES = 32_000
+    dask.config.set(scheduler="synchronous")
+    commands = json.loads(sys.argv[1])
+    print(json.dumps({name: trials(*command) for name, command in commands.items()}))

@@ -15,28 +15,40 @@ COMMANDS = {
     "convert": (["convert", "next"], False),
     "append": (["convert", "next", "--append"], True),
     "force": (["convert", "next", "--force"], True),
-    "process": (["process", "input.zarr", "--recipe", "standard", "--force"], True),
+    "process": (["process", "input.zarr", "--recipe", "peaks.toml", "--force"], True),
 }
+RECIPE = """
+[[spectra]]
+step = "detect_peaks"
+"""
+
+
+@pytest.fixture(scope="module")
+def crashes(tmp_path_factory, write_spectra):
+    folder, mz = tmp_path_factory.mktemp("crashes"), np.linspace(1000, 3000, 1000)
+    write_spectra(folder / "first", [f"a/{i}.csv" for i in range(10)], mz)
+    write_spectra(folder / "next", [f"b/{i}.csv" for i in range(10, 28)], mz, seed=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "BLOCK_BYTES", 32_000)
+        msxr.convert(folder / "next", folder / "input.zarr")
+        msxr.convert(folder / "first", folder / "old.zarr")
+    (folder / "peaks.toml").write_text(RECIPE)
+    script = [sys.executable, Path(__file__).with_name("crash.py"), json.dumps(COMMANDS)]
+    done = subprocess.run(script, cwd=folder, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork, and folders swapped in one step")
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_kill_or_a_full_disk_leaves_a_whole_store(name, tmp_path, write_spectra, monkeypatch):
-    arguments, has_old = COMMANDS[name]
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 32_000)
-    mz = np.linspace(1000, 3000, 1000)
-    write_spectra(tmp_path / "first", [f"a/{i}.csv" for i in range(10)], mz)
-    write_spectra(tmp_path / "next", [f"b/{i}.csv" for i in range(10, 28)], mz, seed=1)
-    msxr.convert(tmp_path / "next", tmp_path / "input.zarr")
-    if has_old:
-        msxr.convert(tmp_path / "first", tmp_path / "old.zarr")
-    script = [sys.executable, Path(__file__).with_name("crash.py"), *arguments]
-    done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stderr
-    trials = json.loads(done.stdout)
+def test_a_kill_or_a_full_disk_leaves_a_whole_store(crashes):
+    for name, trials in crashes.items():
+        check_trials(trials, COMMANDS[name][0])
 
-    kills = [trial for trial in trials if trial["harm"] == "kill_at"]
-    assert [trial["code"] for trial in kills] == [-signal.SIGKILL] * 50
+
+def check_trials(trials, arguments):
+    kills = [trial for trial in trials if trial["harm"] in ("stop", "kill_at")]
+    assert len(kills) > 50
+    assert {trial["code"] for trial in kills} == {None, -signal.SIGKILL}
     assert {trial["left"] for trial in kills} == {"old", "new"}
     for trial in trials:
         if trial["left"] == "new" and "--force" not in arguments:

@@ -1,6 +1,7 @@
 """Stores and models on a web server that this test runs."""
 
 import shutil
+import tarfile
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -98,3 +99,13 @@ def test_a_model_by_its_url_or_that_of_its_results(tmp_path, server):
         assert load_arrays(find_model(server.url(name)))[1]["mz"].tolist() == [0, 1, 2]
     with pytest.raises(DataError, match="no model at"):
         find_model(server.url("nothing"))
+
+
+@pytest.mark.filterwarnings("ignore:.*flagged unlike-training")
+def test_a_model_at_a_url_predicts_as_it_does_on_disk(tmp_path, server):
+    with tarfile.open(Path(__file__).parents[2] / "fixtures/models-v1.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
+    msxr.load_model(server.url("bins.zarr")).save(tmp_path / "again.zarr")
+    local = msxr.predict(tmp_path / "bins.zarr", tmp_path / "new.zarr")
+    assert msxr.predict(server.url("again.zarr"), server.url("new.zarr")).equals(local)
