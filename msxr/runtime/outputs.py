@@ -32,6 +32,15 @@ _HEAD_BYTES = 8192
 _KEEP = ".keep"
 
 
+def is_url(source: object) -> bool:
+    """One letter before `://` is a Windows drive.
+
+    >>> is_url("s3://bucket/study.zarr"), is_url("C://data/study.zarr")
+    (True, False)
+    """
+    return isinstance(source, str) and source.find("://") > 1
+
+
 def marked(*markers: bytes) -> Recogniser:
     """Know a plain file as msxr's by finding all these bytes near its start."""
 
@@ -67,13 +76,13 @@ def check_output(
 def _check_harmless(
     path: Location, force: bool, inputs: Iterable[Location | None], ours: Recogniser | None
 ) -> None:
-    if "://" in os.fspath(path):
+    if is_url(path):
         raise UsageError(f"{path}: msxr writes only to local paths. Write there, then upload.")
     target = Path(path).resolve()
     if Path.cwd().is_relative_to(target):
         raise UsageError(f"The output '{path}' holds the current folder. Give a new name.")
     for given in inputs:
-        if given is None or "://" in os.fspath(given):
+        if given is None or is_url(given):
             continue
         source = Path(given).resolve()
         if source.is_relative_to(target) or _same(source, target):

@@ -37,7 +37,9 @@ def find_model(source: str | PathLike[str]) -> str:
     given = fspath(source)
     inner = within(given, "model.zarr")
     if is_url(given):
-        for root in (given, inner):
+        # The likelier first, since some servers answer "forbidden" for a file that they lack.
+        is_named = shown(given).rstrip("/").endswith(".zarr")
+        for root in (given, inner) if is_named else (inner, given):
             if any(fetch_if_there(root, name) for name in GROUP_FILES):
                 return root
     elif Path(inner).is_dir():

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from msxr.errors import DataError, UsageError
+from msxr.runtime.outputs import is_url
 
 METADATA = "zarr.json"
 GROUP_FILES = (METADATA, ".zgroup")
@@ -24,10 +25,6 @@ class DamageError(DataError):
 
 class FetchError(DataError):
     """A server did not hand over a file, which says nothing about the file."""
-
-
-def is_url(source: object) -> bool:
-    return isinstance(source, str) and "://" in source
 
 
 def shown(root: str) -> str:
