@@ -83,9 +83,9 @@ def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
         raise errors[0][1]
     keyed = [own for own in keyed if not any(_outweighs(other, own) for other in keyed)]
     leaves_most = np.any([own.rows >= 0 for own in keyed], axis=0).mean() <= 0.5
-    for table, error in errors if leaves_most else ():
+    for table, reason in errors if leaves_most else ():
         if _has(table, label) and all(_is_slight(own, len(table.lines)) for own in keyed):
-            raise DataError(f"{error} Or name another with {option('worksheet')}.")
+            raise DataError(f"{reason} Or name another with {option('worksheet')}.")
     # A list of patients numbered from 1 fits numbered files too, but less well than their names.
     best = max((own.key.standing for own in keyed if not own.key.is_numeric), default=None)
     if best is None:
