@@ -32,27 +32,28 @@ def visit(chromium):
 
     @contextmanager
     def opened(path, width=1200):
-        with playwright.sync_playwright() as driver:
-            browser = driver.chromium.launch(executable_path=chromium, args=_NO_NETWORK)
-            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
-            noticed, requested = [], []
-            for event in ("console", "pageerror", "dialog"):
-                page.on(event, lambda what: noticed.append(str(what)))
-            page.on("request", lambda request: requested.append(request.url))
-            page.goto(path.as_uri())
-            assert page.evaluate("[...document.images].every((image) => image.naturalWidth)")
-            yield page
-            browser.close()
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        noticed, requested = [], []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: noticed.append(str(what)))
+        page.on("request", lambda request: requested.append(request.url))
+        page.goto(path.as_uri())
+        assert page.evaluate("[...document.images].every((image) => image.naturalWidth)")
+        yield page
+        page.close()
         assert noticed == []
         assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
 
-    return opened
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=_NO_NETWORK)
+        yield opened
+        browser.close()
 
 
 @pytest.fixture(scope="module")
 def demo(chromium, cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report") / "demo"
-    cli("demo", folder)
+    (folder.parent / "terminal.txt").write_text(cli("demo", folder).stdout, "utf-8")
     return folder / "results"
 
 
@@ -100,12 +101,14 @@ def check_sort(page):
 
 def test_the_demos_first_screen_tells_the_outcome(visit, demo):
     summary = json.loads((demo / "summary.json").read_text("utf-8"))
+    assert summary["verdict"]["code"] == "separates"
     assert "report.html" in summary["files"]
     with visit(demo / "report.html") as page:
-        assert "classes separate" in page.inner_text("h1")
-        assert f"{summary['metrics']['balanced_accuracy']['low']:.0%}" in page.inner_text(
-            ".verdict"
-        )
+        message = summary["verdict"]["message"]
+        assert " ".join(page.inner_text(".verdict").split()).startswith(message)
+        terminal = (demo.parent.parent / "terminal.txt").read_text("utf-8")
+        assert " ".join(terminal.split()).startswith(message)
+        assert f"{summary['subject_metrics']['balanced_accuracy']['low']:.0%}" in message
         assert page.locator(".checks li").count() >= len(summary["audits"])
         assert f"{summary['markers'][0]['mz']:.1f}" in page.locator("table").first.inner_text()
         for part in (".checks", "table"):

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import msxr
-from msxr.report import figures
+from msxr.report import figures, style
 from msxr.report.embedding import chart_curves, picture
 from msxr.report.page import run_page
 from msxr.report.svg import as_svg
@@ -87,7 +87,7 @@ def test_a_figure_ignores_the_users_settings_and_leaves_them_alone(result_of):
 
 def test_ticks_stand_where_matplotlib_draws_their_values():
     def draw(ax):
-        ax.plot([2, 8], [-1, 3], "o", color="#123456")
+        style.axes(ax).plot([2, 8], [-1, 3], "o", color="#123456")
         ax.set(xlim=(0, 9), ylim=(4, -2), xlabel="m/z <1>", yticks=[-1, 3])
         ax.set_xticks([2, 8, 12], ["two", "eight", "beyond"])
 

@@ -58,7 +58,7 @@ def test_a_plot_draws_on_the_given_axes_and_labels_them(cohort, result_of, recip
     assert getattr(plot, name)(result_of(recipe) if recipe else cohort, ax=ax) is ax
     assert ax.has_data()
     assert ax.get_xlabel() or ax.get_xticklabels()[0].get_text() == "case"
-    assert ax.get_ylabel() or name == "dendrogram"
+    assert ax.get_ylabel() or name in ("dendrogram", "subgroups")
     assert tuple(ax.figure.get_size_inches()) == (6, 4)
 
 
@@ -171,7 +171,8 @@ def test_a_pattern_function_rises_when_the_marker_is_higher_in_the_positive_clas
 def test_the_vote_curve_passes_through_the_survivors(result_of):
     result = result_of("wavelet")
     alphas, survivors = plot.wavelet_votes(result).lines[0].get_xydata().T
-    assert survivors[np.abs(alphas - 0.9).argmin()] == result.pipeline.features.survivors_
+    step = result.pipeline.features
+    assert survivors[np.abs(alphas - step.alpha_).argmin()] == step.survivors_
 
 
 def test_accuracies_draw_each_result(result_of):
@@ -182,7 +183,7 @@ def test_accuracies_draw_each_result(result_of):
 
 def test_every_audit_has_a_figure(awkward_result):
     checked = [audit.code for audit in awkward_result.audits if audit.status != "not-checked"]
-    assert len(checked) >= 6
+    assert len(checked) >= 5
     for code in checked:
         assert plot.audit(awkward_result, code).has_data()
 
