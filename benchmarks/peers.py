@@ -46,9 +46,15 @@ print(min(times) / len(frames))
 """
 
 
+def require_r(package: str) -> None:
+    if not _has_r(package):
+        raise UnavailableError(f"R with {package} is not installed")
+
+
 @cache
 def _has_r(package: str) -> bool:
-    probe = ["Rscript", "-e", f"library({package})"]
+    # Finding a package is much quicker than loading it, and this is within the peer's time.
+    probe = ["Rscript", "--default-packages=NULL", "-e", f"find.package('{package}')"]
     return (
         bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
     )
@@ -56,8 +62,7 @@ def _has_r(package: str) -> bool:
 
 def run_r(code: str, package: str = "MALDIquant", **inputs: ArrayLike) -> np.ndarray:
     """Run R code with `inputs` as flat vectors, and return the numbers that it passes to `give`."""
-    if not _has_r(package):
-        raise UnavailableError(f"R with {package} is not installed")
+    require_r(package)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         lines = [f"suppressMessages(library({package}))", _R_PRELUDE]

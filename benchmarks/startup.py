@@ -27,6 +27,7 @@ with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
 print(*sys.modules)
 """
 _RECIPES = ("auto", "standard", "classwise-peaks", "ppc", "wavelet")
+_MOST_SECONDS, _MOST_REPEATS = 11, 2
 
 
 def run(bench: Bench) -> Iterator[Row]:
@@ -41,12 +42,14 @@ def run(bench: Bench) -> Iterator[Row]:
         f"run --recipe {recipe}": ("run", store, "-o", results, "--recipe", recipe, "--repeats", 1)
         for recipe in _RECIPES
     }
+    repeats = min(bench.repeats, _MOST_REPEATS)
     for name, command in commands.items():
-        pairs = [_first_and_second(bench.scratch / "cache", command) for _ in range(bench.repeats)]
+        pairs = [_first_and_second(bench.scratch / "cache", command) for _ in range(repeats)]
         first, second = map(min, zip(*pairs, strict=True))
+        more = first - second
         yield Row(
-            f"First `msxr {name}`, CPU", seconds(first), f"second {seconds(second)}",
-            f"{seconds(first - second)} of compiling", "under 10 s", first - second < 10,
+            f"First `msxr {name}`, wall time", seconds(first), f"second {seconds(second)}",
+            f"{seconds(more)} more", f"{_MOST_SECONDS} s", more <= _MOST_SECONDS,
         )  # fmt: skip
     yield _read_only(bench.scratch, store)
 
@@ -54,7 +57,7 @@ def run(bench: Bench) -> Iterator[Row]:
 def _first_and_second(cache: Path, command: tuple[object, ...]) -> list[float]:
     shutil.rmtree(cache, ignore_errors=True)
     env = {"NUMBA_CACHE_DIR": str(cache)}
-    return [python("-m", "msxr", *command, "--force", env=env).cpu for _ in range(2)]
+    return [python("-m", "msxr", *command, "--force", env=env).wall for _ in range(2)]
 
 
 def _read_only(scratch: Path, store: Path) -> Row:

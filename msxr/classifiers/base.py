@@ -105,15 +105,20 @@ class Classifier(ClassifierMixin, FittedStep):
         if self.streams:
             few = even_sample(codes, _MOST_COPIED, seed=0)
             rows, codes = rows[few], codes[few]
-        second = clone(self)
-        second.classes_ = self.classes_[large]
-        if hasattr(self, "features_"):
-            second.features_ = self.features_
+        second = self._for_classes(self.classes_[large])
         second._fit(replace(training.rows(rows), codes=codes))
         self.large_, self.among_large_ = large, second
         first, later, share = self.feature_importances_, second.feature_importances_, priors @ large
         later = later / (later.sum() or 1) * (first.sum() or 1)
         self.feature_importances_ = (1 - share) * first + share * later
+
+    def _for_classes(self, classes: np.ndarray) -> Self:
+        """An unfitted copy, for some of the classes."""
+        copy = clone(self)
+        copy.classes_ = classes
+        if hasattr(self, "features_"):
+            copy.features_ = self.features_
+        return copy
 
     def decision_function(self, X: Any) -> Any:
         """Score spectra. Scores of different fits need not share a scale; probabilities do.

@@ -1,7 +1,7 @@
 """AdaBoost and AsymBoost on decision stumps."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -148,6 +148,13 @@ class AdaBoost(CalibratedClassifier):
             shift = self.balanced_ and held_out.truth.intercepts
             truth = replace(held_out.truth, intercepts=shift)
             self.sharpness_, self.offsets_ = calibrate(held_out.scores[0], truth)
+
+    def _for_classes(self, classes: np.ndarray) -> Self:
+        # Among several classes none is favoured, and that holds if only two of them are large.
+        copy = super()._for_classes(classes).set_params(positive=None)
+        if len(classes) == 2 and self.asymmetry != 1:
+            copy.asymmetry = "balanced"
+        return copy
 
     def _learn(self, training: Training, rounds: int) -> None:
         """Only the stumps, for a blend, which calibrates its members itself."""

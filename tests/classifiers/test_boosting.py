@@ -90,3 +90,10 @@ def test_a_perfect_stump_ends_the_boosting():
 )
 def test_one_standard_error_rule(error, standard_error, rounds):
     assert one_standard_error_rule(np.array(error), np.full(len(error), standard_error)) == rounds
+
+
+def test_the_positive_class_may_be_a_small_one_among_several():
+    x, y = noisy(0)
+    y[:2] = 7
+    plain, named = (AdaBoost(rounds=5, positive=name).fit(x, y) for name in (None, "7"))
+    np.testing.assert_array_equal(named.predict_proba(x), plain.predict_proba(x))

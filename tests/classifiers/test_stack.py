@@ -16,7 +16,7 @@ from msxr.classifiers.centroids import Centroids
 from msxr.classifiers.forest import grow_forest
 from msxr.classifiers.kernel_ridge import PENALTIES, Gram, KernelRidge
 from msxr.classifiers.strongest import SHRINKAGES, Strongest
-from msxr.classifiers.training import Training
+from msxr.classifiers.training import Refit, Training
 from msxr.features import PeaksAndBins
 from msxr.kernels.folds import assign_folds
 from msxr.runtime import spilling
@@ -195,16 +195,36 @@ def test_a_large_table_on_disk_gives_the_fit_of_one_in_memory(monkeypatch, tmp_p
     assert roc_auc_score(truth, scores) > roc_auc_score(truth, new.sum(axis=1)) - 0.03
 
 
-def test_a_saved_stack_predicts_as_it_did(simulated, tmp_path):
+@pytest.mark.parametrize("small_class", [False, True])
+def test_a_saved_stack_predicts_as_it_did(simulated, tmp_path, small_class):
     cohort = simulated(samples=30, points=1500, max_mz=2800)
+    if small_class:
+        labels = np.where(np.arange(30) < 4, "other", cohort["label"])
+        cohort = cohort.assign_coords(label=("sample", labels))
     result = msxr.run(cohort, folds=2, repeats=1)
     result.model.save(tmp_path / "model.zarr")
     before = result.pipeline.classifier
     after = msxr.load_model(tmp_path / "model.zarr").pipeline.classifier
     assert {"extra trees", "Gaussian ridge on roots", "ridge on roots"} <= set(after.names_)
+    assert hasattr(after, "among_large_") == small_class
     x = result.covariates
     assert_array_equal(after.predict_proba(x), before.predict_proba(x))
     assert_allclose(after.predict_proba(x[:1]), before.predict_proba(x)[:1], rtol=1e-9)
+
+
+def test_covariates_chosen_by_the_labels_do_not_make_noise_look_sure():
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    x = rng.normal(size=(60, 2000)).astype(np.float32)
+
+    def chosen(rows):
+        gaps = (2 * y[rows] - 1) @ (x[rows] - x[rows].mean(axis=0))
+        return x[:, np.argsort(np.abs(gaps))[-20:]]
+
+    def confidence(refit):
+        fitted = Stack(trees=30).fit(chosen(np.arange(60)), y, refit=refit)
+        return fitted.predict_proba(rng.normal(size=(300, 20))).max(axis=1).mean()
+
+    assert confidence(Refit(chosen, cheap=True)) < 0.65 < 0.75 < confidence(None)
 
 
 def test_ten_cases_in_200_are_enough():
