@@ -23,7 +23,7 @@ from sklearn.svm import SVC
 
 from benchmarks.peers import run_r
 
-_FOLDS, _REPEATS, _TREES = 5, 3, 300
+_FOLDS, _REPEATS = 5, 3
 _MALDIQUANT = """
 read <- function(file) {
   if (basename(file) == "fid") return(importBrukerFlex(file, verbose = FALSE)[[1]])
@@ -99,7 +99,7 @@ def _learners(seed: int, classes: int) -> dict[str, Any]:
     }
     if classes <= 10:  # It estimates a covariance for each class, which takes minutes for twenty.
         linear["shrunk LDA"] = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-    forest = RandomForestClassifier(_TREES, class_weight="balanced", random_state=seed, n_jobs=-1)
+    forest = RandomForestClassifier(class_weight="balanced", random_state=seed)
     return {"forest": forest} | {k: make_pipeline(StandardScaler(), m) for k, m in linear.items()}
 
 
