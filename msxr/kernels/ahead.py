@@ -11,17 +11,19 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from msxr.kernels import density, forest
 from msxr.kernels.jit import cache_folder
-from msxr.runtime.blocks import workers
+
+_CORES = psutil.cpu_count() or 1
 
 
 @cache
 def compile_ahead() -> None:
-    """Start that process, unless the cache is filled or cannot be written, or no core is free."""
+    """Start that process, unless the cache is filled or cannot be written, or there is one core."""
     folder = cache_folder(forest._grow)
-    if folder is None or workers() < 2 or getattr(sys, "frozen", False):
+    if folder is None or _CORES < 2 or getattr(sys, "frozen", False):
         return
     installed = Path(forest.__file__).stat().st_mtime
     if any(index.stat().st_mtime >= installed for index in folder.glob("forest._grow-*.nbi")):

@@ -26,13 +26,13 @@ def test_it_compiles_the_very_types_that_a_run_needs(simulated):
 @pytest.mark.parametrize(
     ("cached", "cores", "starts"), [(False, 2, True), (True, 2, False), (False, 1, False)]
 )
-def test_it_starts_only_with_an_empty_cache_and_a_free_core(
+def test_it_starts_only_with_an_empty_cache_and_a_second_core(
     monkeypatch, tmp_path, cached, cores, starts
 ):
     if cached:
         (tmp_path / "forest._grow-1.py311.nbi").touch()
     monkeypatch.setattr(ahead, "cache_folder", lambda _: tmp_path)
-    monkeypatch.setattr(ahead, "workers", lambda: cores)
+    monkeypatch.setattr(ahead, "_CORES", cores)
     monkeypatch.setattr(ahead.subprocess, "Popen", popen := Mock())
     ahead.compile_ahead.__wrapped__()
     assert popen.called == starts
