@@ -38,7 +38,7 @@ def accuracy_figures(result: Findings) -> list[Picture]:
         found.append(one(plots.precision_recall, caption))
     caption = "Calibration. On the diagonal, a probability means what it says."
     if plots.are_unequal(sizes):
-        caption += " The model's are meant for equally common classes, and overstate a rare one."
+        caption += " The model assumes equally common classes, and so overstates a rare one."
     found += [
         one(plots.calibration, caption),
         one(plots.confusion, "Confusion matrix. Spectra on the diagonal were classified "

@@ -88,8 +88,8 @@ def test_a_figure_ignores_the_users_settings_and_leaves_them_alone(result_of):
 def test_ticks_stand_where_matplotlib_draws_their_values():
     def draw(ax):
         style.axes(ax).plot([2, 8], [-1, 3], "o", color="#123456")
-        ax.set(xlim=(0, 9), ylim=(4, -2), xlabel="m/z <1>", yticks=[-1, 3])
         ax.set_xticks([2, 8, 12], ["two", "eight", "beyond"])
+        ax.set(xlim=(0, 9), ylim=(4, -2), xlabel="m/z <1>", yticks=[-1, 3])
 
     svg = ElementTree.fromstring(as_svg(draw, 4, 3))
     dots = [(float(e.get("x")), float(e.get("y"))) for e in svg.iterfind(".//{*}use")]
