@@ -67,7 +67,8 @@ def find_analytes(
     expected = np.full(len(mz), np.inf)
     np.minimum.at(expected, parent, evidence * among)
     analyte_q = q_values(expected / among, among)[parent]
-    q = np.maximum(analyte_q, np.where(relation == "", tests.p, own_q))
+    # A row keeps its own q, unless it stands for an analyte that only its other rows prove.
+    q = np.maximum(analyte_q, np.where((relation == "") & (own_q > SIGNIFICANT), tests.p, own_q))
     found = (relation == "") & (q <= SIGNIFICANT)
     threshold = SIGNIFICANT * max(found.sum(), 1) / among
 

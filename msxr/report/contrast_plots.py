@@ -19,7 +19,7 @@ from msxr.study.findings import Findings
 
 _HEAT_SITES, _HEAT_SPECTRA = 20, 200
 _SHEET_ROWS, _SHEET_COLUMNS = 6, 5
-_SPECTRA_A_SIDE, _WINDOWS_SHOWN = 3, 5
+_SPECTRA_A_SIDE, _WINDOWS_SHOWN = 3, 3
 
 
 def height_histogram(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Axes:

@@ -315,7 +315,6 @@ def wavelet_error(result: Findings, *, ax: Axes | None = None) -> Axes:
         raise UsageError('plot.wavelet_error needs features.coefficients = "auto".')
     ax = style.axes(ax)
     ax.plot(np.arange(1, len(error) + 1), error, ".-", color=style.BLUE)
-    ax.locator_params("x", integer=True)
     return _finish_curve(ax, len(step.levels_), "Coefficients selected", "Balanced error")
 
 
@@ -357,6 +356,8 @@ def step_of(result: Findings, plot: str, *kinds: type) -> Any:
 
 def _finish_curve(ax: Axes, chosen: float, setting: str, error: str) -> Axes:
     ax.axvline(chosen, label=f"chosen: {round(chosen, 3):g}", **style.GUIDE)
+    if isinstance(chosen, int) and ax.get_xscale() == "linear":
+        ax.locator_params("x", integer=True)
     top = max(ax.get_ylim()[1], 0.05)
     ax.set(xlabel=setting, ylabel=error, ylim=(-0.03 * top, top))
     style.percent_axis(ax.yaxis)

@@ -96,14 +96,16 @@ def test_a_tripled_tall_peak_does_not_make_markers_of_the_rest(recipe):
     assert set(echoes.parent) == {markers.mz[0]}
 
 
-def test_the_baseline_that_a_marker_shifts_is_no_marker_even_among_many_spectra():
-    cohort = msxr.simulate(samples=300, points=4000, seed=2).sel(mz=slice(9000, None))
-    table = CommonPeaks(threshold=0.25).fit_transform(msxr.process(cohort, "standard").compute())
+def test_the_baseline_that_a_marker_shifts_is_no_marker():
+    cohort = msxr.simulate(samples=300, points=4000, seed=2)
+    step = CommonPeaks(**msxr.load_recipe("standard").features.parameters)
+    table = step.fit_transform(msxr.process(cohort, "standard").compute())
     codes = (table.label.values == "case") * 1
     analytes = find_analytes(table, codes, common_scale(table.values, codes))
-    planted = [marker["mz"] for marker in cohort.attrs["truth"] if marker["mz"] > 9000]
+    planted = [marker["mz"] for marker in cohort.attrs["truth"]]
     assert near(table.feature_mz[analytes.markers], planted)
-    assert ((analytes.relation == "flank") & (analytes.q <= 0.05)).sum() > 2
+    mz, shifted = table.feature_mz.values, (analytes.relation == "flank") & (analytes.q <= 0.05)
+    assert abs(mz / mz[analytes.parent] - 1)[shifted].max() > 0.05
 
 
 def test_a_paired_design_is_named_and_used():
@@ -115,6 +117,21 @@ def test_a_paired_design_is_named_and_used():
     result = quick_run(profiles(rng, BACKGROUND, heights, label=labels, group=groups))
     assert near(listed(result.markers).mz, BACKGROUND[2::6])
     assert any("paired" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize("recipe", ["auto", "standard"])
+def test_a_class_of_two_subjects_leaves_the_others_their_markers_and_probabilities(recipe):
+    rng, labels = np.random.default_rng(0), np.repeat(["a", "b", "c"], [30, 30, 2])
+    heights = background(rng, 62)
+    heights[labels == "b", 3::8] *= 2
+    cohort = profiles(rng, BACKGROUND, heights, label=labels)
+    alone, joined = (quick_run(cohort.isel(sample=slice(n)), recipe) for n in (60, 62))
+    assert near(listed(joined.markers).mz, BACKGROUND[3::8])
+    before, after = (
+        result.predictions.query("label == 'b'")["probability_b"].mean()
+        for result in (alone, joined)
+    )
+    assert after > before - 0.1
 
 
 def test_a_runs_tests_count_subjects_and_noise_is_not_stable():
