@@ -90,19 +90,20 @@ class Covariation:
         left_over = ((theirs - np.outer(accounted, own)) ** 2).sum(axis=1) / (1 - r**2)
         limit = special.chdtri(len(own) - 1, 1e-3) * (1 + own @ own / self.freedom)
         explained = (np.abs(r) >= _CORRELATED) | (left_over < limit)
-        explained &= ~notable | (r * slope > 0)
-        return Following(r, np.abs(np.arctanh(r)) * np.sqrt(self.freedom) * explained)
+        lean = np.abs(np.arctanh(r)) * np.sqrt(self.freedom) * (~notable | (r * slope > 0))
+        return Following(r, lean, lean * explained)
 
 
 @dataclass(frozen=True)
 class Following:
     """Some columns' correlation `r` with a parent, within the classes, and its standard score.
 
-    The `score` is 0 for what could be a marker of its own: a column whose class difference runs
-    against the correlation, or is more than a weak correlation explains.
+    That score is `lean`, or 0 where the class difference runs against the correlation. `score` is
+    also 0 where the difference is more than a weak correlation explains.
     """
 
     r: np.ndarray
+    lean: np.ndarray
     score: np.ndarray
 
 
@@ -174,10 +175,10 @@ def _gather_flanks(
         distance = np.abs(mz[near] - mz[head]) / abs(mz[head])
         low = covariation.dense[near] & (heights[near] < _LOW * heights[head])
         # A real peak is too tall for a far baseline to make much of a difference to it.
-        faint = strength[near] < _LOW * strength[head]
-        low &= (distance <= FOOT) | (heights[near] <= _ABOVE_FLOOR * floor) | faint
+        bare = heights[near] <= _ABOVE_FLOOR * floor
+        low &= (distance <= FOOT) | bare | (strength[near] < _LOW * strength[head])
         flank = _on_the_peak(following, distance, sliced[near])
-        flank |= _in_the_shadow(following, distance, low, notable[near])
+        flank |= _in_the_shadow(following, distance, low, bare, notable[near])
         if flank.any() and (peaks := near[~sliced[near] & (following.r >= _CORRELATED)]).size:
             for ion in mz[peaks][_may_be_an_ion(mz[head], mz[peaks])]:
                 flank &= np.abs(mz[near] - ion) / abs(ion) >= np.minimum(distance, _PEAK_REACH)
@@ -199,11 +200,16 @@ def _on_the_peak(following: Following, distance: np.ndarray, sliced: np.ndarray)
 
 
 def _in_the_shadow(
-    following: Following, distance: np.ndarray, low: np.ndarray, notable: np.ndarray
+    following: Following,
+    distance: np.ndarray,
+    low: np.ndarray,
+    bare: np.ndarray,
+    notable: np.ndarray,
 ) -> np.ndarray:
     """Baseline removal lets a tall peak shift the floor far beyond its own foot.
 
     Once two low columns show how far that goes, the others there need only lean the same way.
+    Two peaks may share the shift of a `bare` floor, so one need not explain all of it.
     """
     shifted = low & (following.score > np.where(notable, _CLEAR_IN_A_SHADOW, _PLAIN))
     low = low & notable
@@ -214,7 +220,8 @@ def _in_the_shadow(
     while 1.5 * distance[inside].max() > reach:
         reach = 1.5 * distance[inside].max()
         inside = shifted & (distance <= reach)
-    return low & (following.score > 0) & (distance <= reach)
+    follows = (following.score > 0) | (bare & (following.lean > _CLEAR_FOR_A_SLICE))
+    return low & follows & (distance <= reach)
 
 
 def _may_be_an_ion(head: float, peaks: np.ndarray) -> np.ndarray:

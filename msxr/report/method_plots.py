@@ -134,7 +134,7 @@ def sites_by_fold(result: Findings, *, ax: Axes | None = None) -> Axes:
     """
     style.require_result(result, "sites_by_fold")
     ax, fits = style.axes(ax), result.fits
-    final = np.count_nonzero(result.pipeline.importances(result.covariates))
+    final = int(np.count_nonzero(result.pipeline.importances(result.covariates)))
     ax.bar(np.arange(1, len(fits) + 1), fits["used"], 0.7, color=style.BLUE)
     ax.axhline(final, label=f"final model: {final:,}", **style.GUIDE)
     ax.set(xlabel="Fold, counted over the repeats", ylabel="Sites used")

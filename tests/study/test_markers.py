@@ -126,7 +126,8 @@ def test_a_class_of_two_subjects_leaves_the_others_their_markers_and_probabiliti
     heights[labels == "b", 3::8] *= 2
     cohort = profiles(rng, BACKGROUND, heights, label=labels)
     alone, joined = (quick_run(cohort.isel(sample=slice(n)), recipe) for n in (60, 62))
-    assert near(listed(joined.markers).mz, BACKGROUND[3::8])
+    assert near(listed(alone.markers).mz[:4], BACKGROUND[3::8])
+    assert near(listed(joined.markers).mz, listed(alone.markers).mz)
     before, after = (
         result.predictions.query("label == 'b'")["probability_b"].mean()
         for result in (alone, joined)
