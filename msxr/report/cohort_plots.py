@@ -178,7 +178,7 @@ def boxes(
     drawn = np.zeros(len(values), bool)
     drawn[even_sample(codes, _DOTS)] = True
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(values))
-    for k in np.flatnonzero(np.bincount(codes)):
+    for k in np.flatnonzero(np.bincount(codes)).tolist():
         rows = np.flatnonzero(codes == k)
         own = values[rows]
         drawn[rows[[own.argmin(), own.argmax()]]] = True

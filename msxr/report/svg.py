@@ -13,6 +13,7 @@ from math import cos, radians, sin
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -68,11 +69,9 @@ def as_svg(draw: Callable[..., Any], width: float, height: float) -> str:
     for axis in (ax.xaxis, ax.yaxis) if plain else ():
         axis.set_visible(False)
     canvas.print_svg(image, metadata={"Date": None})
-    if plain:
-        scales, boxes = _scales(ax, top)
-        parts = [ax.get_legend(), ax.title, *ax.texts]
-    else:
-        scales, boxes, parts = "", [], [*ax.figure.axes]
+    scales, boxes = _scales(ax, top) if plain else ("", [])
+    parts: list[Artist | None] = [ax.get_legend(), ax.title, *ax.texts]
+    parts += [] if plain else ax.figure.axes
     boxes += [box for part in parts if part and (box := part.get_tightbbox()) and box.width > 0]
     asked = Bbox.from_bounds(*(POINTS * np.array([_SPARE, _SPARE, width, height])))
     left, bottom, wide, high = Bbox.union([asked, *(box.padded(_GAP) for box in boxes)]).bounds
@@ -110,7 +109,7 @@ def _scales(ax: Axes, top: float) -> tuple[str, list[Bbox]]:
         beside.append(_Label(text, look, x, y, "end"))
         marks.append(f"M{frame.x0:.1f} {top - y:.1f}h{-_tick_length(ax.yaxis)}")
     under, left = (Bbox.union([frame, *(one.box for one in side)]) for side in (below, beside))
-    x, y = frame.p0 + frame.size / 2
+    x, y = frame.get_points().mean(axis=0)
     names = [
         _Label(_plain(ax.get_xlabel()), ax.xaxis.label, x, under.y0 - 2 * _GAP, "middle"),
         _Label(_plain(ax.get_ylabel()), ax.yaxis.label, left.x0 - 2 * _GAP - 1, y, "middle", 90),

@@ -229,7 +229,7 @@ def _overruled(result: Result, verdict: Verdict) -> Result:
     """One of several recipes can clear chance by luck. Its own page must not then say more."""
     if result.typed_summary.verdict.code == "chance":
         return result
-    summary = {**result.summary, "verdict": verdict.model_dump(), "markers": [], "panel": None}
+    summary = dict(result.summary, verdict=verdict.model_dump(), markers=[], panel=None)
     return replace(result, summary=summary, markers=result.markers.assign(in_panel=False))
 
 
