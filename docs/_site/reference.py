@@ -19,16 +19,20 @@ SHARED_METHODS = {
 }
 
 
+def is_also_in_msxr(module: ModuleType, name: str) -> bool:
+    return getattr(module, name) is getattr(msxr, name, None)
+
+
 def module_page(module: ModuleType) -> str:
     title, names = module.__name__, sorted(module.__all__, key=str.lower)
     # The package's own docstring speaks to those who change it.
     introduction = "" if module is msxr else inspect.getdoc(module)
     lines = [title, "=" * len(title), "", f".. module:: {title}", "", introduction, ""]
     lines += [SHARED_METHODS.get(title, ""), "", ".. autosummary::", "   :nosignatures:", ""]
-    lines += [f"   {name}" for name in names]
-    for name in names:
-        if module is not msxr and getattr(module, name) is getattr(msxr, name, None):
-            continue  # Its line in the table leads to the entry under msxr.
+    # A name that msxr has too is described there, once.
+    own = [name for name in names if module is msxr or not is_also_in_msxr(module, name)]
+    lines += [f"   {name}" if name in own else f"   ~msxr.{name}" for name in names]
+    for name in own:
         if inspect.isclass(getattr(module, name)):
             lines += ["", f".. autoclass:: {name}", "   :members:"]
         else:
@@ -39,6 +43,16 @@ def module_page(module: ModuleType) -> str:
 def is_foreign(app: Sphinx, kind: str, name: str, member: Any, *others: Any) -> bool | None:
     """scikit-learn adds methods to each estimator, which its own manual describes."""
     return True if re.fullmatch(r"set_\w+_request", name) else None
+
+
+def join_attributes(
+    app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]
+) -> None:
+    """Of attributes that share a description, Sphinx would take the first for the second's type."""
+    start = lines.index("Attributes") if "Attributes" in lines else len(lines)
+    for number, line in enumerate(lines[start:], start):
+        if re.fullmatch(r"\w+(, \w+)+", line):
+            lines[number] = line.replace(" ", "")
 
 
 def escaped(text: str) -> str:
@@ -82,4 +96,5 @@ def write_pages(app: Sphinx) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
+    app.connect("autodoc-process-docstring", join_attributes, priority=100)
     app.connect("autodoc-skip-member", is_foreign)
