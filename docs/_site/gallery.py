@@ -24,8 +24,13 @@ result = msxr.run(raw, "standard", by="batch", learning_curve=True, **quick)
 boosted = msxr.run(raw, "classwise-peaks", settings={"classifier.repeats": 2}, **quick)
 contrasts = msxr.run(raw, "ppc", **quick)
 lasso = msxr.run(raw, "ppc-lasso", **quick)
-settings = {"features.alpha": "auto", "features.folds": 2, "features.candidates": 20}
-wavelet = msxr.run(raw, "wavelet", settings=settings, mz_range=(2500, 4000), **quick)
+settings = {
+    "features.alpha": "auto",
+    "features.folds": 2,
+    "features.candidates": 20,
+    "covariates.recursive_svm.folds": 2,
+}
+wavelet = msxr.run(raw, "wavelet", settings=settings, mz_range=(2500, 4000), folds=2, repeats=1)
 """
 SECTIONS = {
     "processed": "Of a cohort",
