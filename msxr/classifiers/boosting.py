@@ -258,7 +258,7 @@ class AdaBoost(CalibratedClassifier):
         return np.hstack([-scores, scores]) if len(votes) == 1 else scores
 
 
-def _sorted(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sorted(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return presort(operand(x, np.float32))
 
 
