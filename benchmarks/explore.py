@@ -77,4 +77,4 @@ def _real(bench: Bench) -> Iterator[Row]:
 
 
 def _agreement(clusters: pd.Series, index: float) -> str:
-    return f"{clusters.max()} clusters, adjusted Rand index {index:.2f}"
+    return f"adjusted Rand index {index:.2f}, clusters: {clusters.max()}"

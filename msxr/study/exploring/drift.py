@@ -65,7 +65,7 @@ def find_drift(cohort: xr.Dataset, found: Clustering, seed: int) -> tuple[Drift,
     trends = [_trend_row(measure, *result, len(tested)) for measure, result in tested.items()]
     trends.sort(key=lambda one: -abs(one.correlation))
     table = {"sample": column(cohort, "sample")[found.rows], "cluster": labels + 1, "time": times}
-    return _finding(name, trends, stable.any()), pd.DataFrame(table | measures)
+    return _finding(name, trends, found.cut.stable > 0), pd.DataFrame(table | measures)
 
 
 def trend(times: np.ndarray, values: np.ndarray, strata: np.ndarray) -> tuple[float, float] | None:
