@@ -132,6 +132,9 @@ def plan(cohort: xr.Dataset, steps: list[Step], rows: np.ndarray | None = None) 
     pilot = cohort.isel(
         sample=some_rows(np.arange(cohort.sizes["sample"]) if rows is None else rows)
     )
+    if sum("auto" in step.parameters.values() for step in steps) > 1:
+        # Each such step looks at the pilot, whose spectra lie in as many blocks.
+        pilot = in_memory(pilot)
     resolved = []
     for step in steps:
         resolved.append(Step(step.name, resolve(step.name, pilot, step.parameters)))
