@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator, clone
-from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.utils.validation import check_is_fitted
 
 from msxr.cohort.columns import as_text, column, group_codes, settle_roles
@@ -158,6 +157,9 @@ class SubjectFolds:
             raise UsageError("SubjectFolds takes the groups from its cohort. Leave out groups=.")
         ids = X["sample"].values if isinstance(X, xr.DataArray) else X
         subjects = group_codes(self.cohort)[_rows(self.cohort, ids)]
+        # Here, since it brings sklearn.metrics along, and a run needs neither.
+        from sklearn.model_selection import StratifiedGroupKFold
+
         splitter = StratifiedGroupKFold(self.folds, shuffle=True, random_state=self.seed)
         return iter(splitter.split(subjects, np.asarray(y), subjects))
 
