@@ -267,6 +267,12 @@ def test_a_worksheet_of_patients_is_joined_and_a_legend_is_not(labelled):
     assert text(labelled(book, [f"{n}.csv" for n in range(1, 9)])) == "a a a a a a a a"
 
 
+def test_a_legend_as_long_as_the_samples_is_refused(labelled):
+    book = xlsx({"Legend": "code,label / 1,x / 2,y", "Samples": "patient,label / 2,a / 1,b"})
+    with pytest.raises(DataError, match=r"both fit the numbered spectra.*worksheet="):
+        labelled(book, NUMBERED[:2])
+
+
 def test_worksheets_that_disagree_name_the_option(labelled):
     book = xlsx({"old": RIGHT, "new": "file,label / s1,a / s2,b / s3,b / s4,b"})
     with pytest.warns(MsxrWarning, match="disagree on 'label' for 1 spectra.*worksheet='new'"):

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 
@@ -89,9 +90,25 @@ def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
     # A list of patients numbered from 1 fits numbered files too, but less well than their names.
     best = max((own.key.standing for own in keyed if not own.key.is_numeric), default=None)
     if best is None:
+        _check_numbered([own for own in keyed if _has(own.table, label)])
         best = max(own.key.standing for own in keyed)
         return [own for own in keyed if own.key.standing == best]
     return [own for own in keyed if not own.key.is_numeric or own.key.standing > best]
+
+
+def _check_numbered(labelled: list[Keyed]) -> None:
+    """With only bare numbers to go by, a legend of codes cannot be told from the samples."""
+    if any(own.key.standing == Standing.FILE for own in labelled):
+        return
+    headed = [own for own in labelled if own.key.standing > Standing.COUNTER]
+    for first, second in combinations(headed, 2):
+        are_versions = first.table.columns.keys() == second.table.columns.keys()
+        if not are_versions and (difference := _difference(first, second)):
+            raise DataError(
+                f"{first.table.path}: the worksheets '{first.table.worksheet}' and "
+                f"'{second.table.worksheet}' both fit the numbered spectra, and disagree "
+                f"{difference}. Name the right one with {option('worksheet')}."
+            )
 
 
 def _is_slight(keyed: Keyed, rows: int) -> bool:
