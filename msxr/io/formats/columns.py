@@ -32,7 +32,8 @@ def choose_columns(header: list[str], rows: Rows) -> tuple[int, list[int]]:
     mz = _mz_column(header, rows)
     others = [i for i, name in enumerate(header) if i != mz and not headings.is_mz(name)]
     exact = [i for i in others if headings.is_intensity(header[i])]
-    summaries = [i for i in others if headings.is_summary(header[i], beside=header)]
+    statistics = headings.statistics_among(header)
+    summaries = [i for i in others if header[i] in statistics]
     unknown = [
         i
         for i in others

@@ -222,10 +222,22 @@ def _header(seen: list[Line], delimiter: str, width: int) -> tuple[list[str] | N
         ):
             return cells, at
     if seen and not seen[-1].is_comment:
-        cells = _header_cells(seen[-1], delimiter, width)
+        at = len(seen) - 1
+        while at and _is_row_of_roles(seen[at], seen[at - 1], delimiter):
+            at -= 1
+        cells = _header_cells(seen[at], delimiter, width)
         if len(cells) >= max(2, width - 1) and (delimiter != " " or len(cells) == width):
-            return cells, len(seen) - 1
+            return cells, at
     return None, len(seen)
+
+
+def _is_row_of_roles(line: Line, above: Line, delimiter: str) -> bool:
+    """As `Label,ill,well` under `Sample,s1,s2`, which is how MetaboAnalyst takes a table."""
+    first, *values = split(line.text, delimiter)
+    if not headings.is_role(first) or above.is_comment or any(map(headings.is_sheet_word, values)):
+        return False
+    names = split(above.text, delimiter)[1:]
+    return len(names) == len(values) > 1 and all(names)
 
 
 def _header_cells(line: Line, delimiter: str, width: int) -> list[str]:
@@ -249,7 +261,8 @@ def _spectra_in_columns(
             break
         first = seen.pop()
     header, at = _header(seen, delimiter, len(cells))
-    if header and _is_sheet(header, cells, _following(data, first, 2), delimiter):
+    has_roles = any(_is_row_of_roles(line, seen[at], delimiter) for line in seen[at + 1 :])
+    if header and not has_roles and _is_sheet(header, cells, _following(data, first, 2), delimiter):
         return None
     notes = []
     for line in seen[at + 1 :]:

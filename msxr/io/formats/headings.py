@@ -36,8 +36,9 @@ _ROLES = ("label", "class", "group", "batch")
 _NAME_TOO = re.compile(r"[a-z]{1,2}|res|baseline|noise|smoothed|corrected|peak")
 _MEAN = re.compile(r"(?:row |col |column )?(?:means?|average|avg|median|mittelwert)")
 _SPREAD = re.compile(r"sd|se|sem|cv|rsd|std|st ?d? ?dev|var|variance|min|max|standard \w+")
+_COMPARISON = re.compile(r"(?:adj\w* )?[pq] ?val(?:ue)?|p ?adj\w*|fdr|(?:log ?2? ?)?fold ?change")
 _FLIGHT = re.compile(r"time|tof|time of flight|flight time|channel|index|bin|bin index")
-_MZ_PREFIX = re.compile(r"(?:m/?z|mass|x)[ _:=]?", re.IGNORECASE)
+_MZ_PREFIX = re.compile(r"(?:m/?z|mass|x|peak(?=.?\d{3,}\.\d))[ _:=]?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=1024)
@@ -106,6 +107,27 @@ def is_summary(heading: str, beside: Iterable[str]) -> bool:
     """A statistic of the spectra. Without a mean `beside` it, `SD` is somebody's initials."""
     spread = _SPREAD.fullmatch(plain(heading))
     return is_mean(heading) or (bool(spread) and any(map(is_mean, beside)))
+
+
+def statistics_among(header: list[str]) -> set[str]:
+    """The headings of statistics, also those of one class: `SD ill` beside `Mean ill`.
+
+    Such a mean stays a spectrum where there is nothing else, or where it is of a numbered sample.
+    """
+    found = {h for h in header if is_summary(h, header) or _COMPARISON.fullmatch(plain(h))}
+    means = {h: whose for h in header if (whose := _qualifier(h, _MEAN))}
+    found |= {h for h in header if _qualifier(h, _SPREAD) in means.values()}
+    if any(h not in found and h not in means and not is_mz(h) for h in header[1:]):
+        found |= {h for h, whose in means.items() if not re.search(r"\d", whose)}
+    return found
+
+
+def _qualifier(heading: str, statistic: re.Pattern[str]) -> str:
+    """The other words of a heading that begins or ends with a statistic, or ''."""
+    words = re.findall(r"[^\W_]+", heading.casefold())
+    if words and statistic.fullmatch(words[0]):
+        return " ".join(words[1:])
+    return " ".join(words[:-1]) if words and statistic.fullmatch(words[-1]) else ""
 
 
 def mass_in(heading: str) -> str | None:

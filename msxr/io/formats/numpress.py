@@ -1,4 +1,8 @@
-"""MS-Numpress arrays, through pynumpress. It ends the process on damage, so that is found first."""
+"""MS-Numpress arrays (Teleman et al. 2014).
+
+The one library for them, pynumpress, ends the process on damaged data, and needs a compiler on
+Intel Macs, on ARM Linux and with glibc before 2.34. The tests hold this module to its results.
+"""
 
 import re
 
@@ -18,9 +22,8 @@ METHODS = {
     "MS:1002748": ("slof", True),
 }
 # An integer is one half-byte that says how many of its eight are left out, and then the others.
-_INTEGERS = re.compile(
-    "(?:0.{8}|[19].{7}|[2a].{6}|[3b].{5}|[4c].{4}|[5d].{3}|[6e].{2}|[7f].|8)*+0?"
-)
+_INTEGER = "0.{8}|[19].{7}|[2a].{6}|[3b].{5}|[4c].{4}|[5d].{3}|[6e].{2}|[7f].|8"
+_INTEGERS = re.compile(f"(?:{_INTEGER})*+0?")
 _SCALE_BYTES, _MOST_BYTES_A_POINT = 8, 5
 
 
@@ -52,16 +55,24 @@ def _is_sound(data: bytes, method: str) -> bool:
 
 
 def _decoded(data: bytes, method: str) -> np.ndarray:
-    if len(data) <= (0 if method == "pic" else _SCALE_BYTES):
+    if method == "pic":
+        return _integers(data).astype(np.float64)
+    if len(data) <= _SCALE_BYTES:
         return np.empty(0)
-    try:
-        import pynumpress
-    except ImportError as error:
-        raise DataError(
-            "it uses numpress, which needs the package pynumpress. Install that with pip, or "
-            "convert the file with msconvert, without numpress."
-        ) from error
-    if method == "linear" and len(data) == 12:  # The library refuses a lone value.
-        return _decoded(data + data[-4:], method)[:1]
-    packed = np.frombuffer(data, np.uint8).copy()
-    return np.asarray(getattr(pynumpress, f"decode_{method}")(packed), np.float64)
+    scale, rest = np.frombuffer(data, ">f8", 1)[0], data[_SCALE_BYTES:]
+    # A damaged scale gives values that are not finite, which are dealt with as in any format.
+    with np.errstate(all="ignore"):
+        if method == "slof":
+            return np.expm1(np.frombuffer(rest, "<u2") / scale)
+        first_two = np.frombuffer(rest[:8], "<u4").astype(np.int64)
+        # Each further integer is how much the step to its value differs from the step before.
+        changes = _integers(rest[8:]).view(np.int32)
+        steps = np.concatenate([np.diff(first_two), changes]).cumsum()
+        return np.concatenate([first_two[:1], steps]).cumsum() / scale
+
+
+def _integers(data: bytes) -> np.ndarray:
+    """The half-bytes come lowest first, and those left out are all 0 or, from head 9 on, all f."""
+    packed = re.findall(_INTEGER, data.hex())
+    digits = "".join(own[1:].ljust(8, "f" if own[0] > "8" else "0") for own in packed)
+    return np.frombuffer(bytes.fromhex(digits[::-1]), ">u4")[::-1].astype(np.uint32)

@@ -184,13 +184,14 @@ def _columns_left_out(
 ) -> Iterator[Notice]:
     if not spare:
         return
+    statistics = headings.statistics_among(header)
     strangers = [
         i
         for i in spare
         if i > wanted[0]
         and is_number(rows[0][i])
         and not (header[i] and headings.is_measure(header[i]))
-        and not headings.is_summary(header[i], beside=header)
+        and header[i] not in statistics
     ]
     # Numbers under no heading that we know may be spectra, unless this is plainly a peak list.
     doubtful = len(strangers) > (len(wanted) == 2) and not any(

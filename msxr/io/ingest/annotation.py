@@ -18,7 +18,7 @@ from msxr.cohort.columns import (
     settle_roles,
 )
 from msxr.cohort.history import history
-from msxr.cohort.spelling import respelled, warn_of_padded_twins  # noqa: F401
+from msxr.cohort.spelling import warn_of_padded_twins
 from msxr.cohort.variables import VARIABLES, describe
 from msxr.errors import DataError, UsageError
 from msxr.io.ingest.sheets import Matched, Sheet, match_sheet, read_sheet

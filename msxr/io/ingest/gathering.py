@@ -17,11 +17,12 @@ import xarray as xr
 
 from msxr.cohort.build import peak_list_axis
 from msxr.cohort.columns import ROLES, as_text
+from msxr.cohort.spelling import respelled
 from msxr.cohort.variables import describe, validate
 from msxr.errors import DataError, MsxrWarning, UsageError, listing
 from msxr.io.formats.spectrum import Notice, ReadOptions
 from msxr.io.ingest import axes
-from msxr.io.ingest.annotation import INSTRUMENT_COLUMNS, column_names, respelled
+from msxr.io.ingest.annotation import INSTRUMENT_COLUMNS, column_names
 from msxr.io.ingest.discovery import find_files
 from msxr.io.ingest.files import tell
 from msxr.io.ingest.kinds import settle_kind

@@ -105,9 +105,20 @@ SLOF = struct.pack(">d", 1000) + struct.pack("<2H", 0, 2000)
     ids=["linear", "one value", "empty", "zlib", "pic", "slof"],
 )
 def test_numpress(parse, make, accession, data, values):
-    pytest.importorskip("pynumpress")
     (spectrum,) = parse(packed(make, accession, data, len(values)))
     np.testing.assert_allclose(spectrum.intensity, values)
+
+
+@pytest.mark.parametrize("method", ["linear", "pic", "slof"])
+@pytest.mark.parametrize("points", [2, 3, 500, 501])
+def test_numpress_agrees_with_the_reference_library(method, points):
+    library = pytest.importorskip("pynumpress")
+    values = 10 ** np.random.default_rng(points).uniform(-1, 7, points)
+    scale = {"linear": [50.0], "pic": [], "slof": [3000.0]}[method]
+    data = getattr(library, f"encode_{method}")(values, *scale)
+    expected = getattr(library, f"decode_{method}")(data)
+    found = decode(bytes(data), method, points, compressed=False)
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
 @settings(max_examples=200)

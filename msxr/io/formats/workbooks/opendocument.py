@@ -74,6 +74,8 @@ def _is_name(text: str, plain: str) -> bool:
     digits = re.sub(r"\D", "", text).strip("0")
     if not digits and any(letter.isalpha() for letter in text):
         return True
+    if re.fullmatch(r"[\d.'\s]+", text):  # A German `1.234` is over a thousand.
+        return bool(re.fullmatch(r"\d+\.?\d*", text)) and float(text) == float(plain)
     same = digits == re.sub(r"\D", "", plain).strip("0")
     return same and any(map(str.isdigit, text)) and "," not in text
 

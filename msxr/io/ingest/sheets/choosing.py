@@ -21,6 +21,7 @@ from msxr.io.ingest.sheets.standing import Standing, standing
 from msxr.runtime.advice import option
 
 _MOST_PROBLEMS_NAMED = 8
+_NUMBER_OF = re.compile(r"(?:no|nr|number|#)\.?$", re.IGNORECASE)
 
 
 class NoKeyError(DataError):
@@ -120,7 +121,10 @@ def _casts_doubt(rival: Candidate, key: Candidate) -> bool:
             return False
         return rival.tells_rows_apart or not key.tells_rows_apart
     if key.standing == Standing.FILE:
-        return False
+        # `Spectrum no` over 1, 2, 3 may only count the rows, beside a column with the real names.
+        may_count = key.counts_rows and bool(_NUMBER_OF.search(key.headings[0]))
+        may_be_names = rival.standing >= Standing.ID and rival.tells_rows_apart
+        return may_count and may_be_names and len(rival.matches) > len(key.matches) / 2
     if rival.standing == Standing.COUNTER:
         return key.standing == Standing.NONE and key.is_numeric
     if not rival.tells_rows_apart or 2 * len(rival.matches) < len(key.matches):
@@ -148,7 +152,7 @@ def _check_chance(
     meant = [
         heading
         for heading, cells in table.columns.items()
-        if heading not in fitting and any(cells) and standing(heading) >= least
+        if heading not in fitting and standing(heading) >= least and _could_be_names(cells)
     ]
     if key.counts_rows and key.standing <= Standing.ID:
         meant += [
@@ -160,6 +164,12 @@ def _check_chance(
     is_measure = key.is_numeric and not is_headed and (too_few or not key.tells_rows_apart)
     if (meant and key.standing < Standing.FILE) or is_measure:
         raise _no_key(table, meant or list(table.columns), spectra, but=key)
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    """A column `sample` that says `serum` or `urine` on every row was not meant as the key."""
+    filled = [cell for cell in cells if cell]
+    return UNSAVED in filled or len(set(filled)) > len(filled) / 2
 
 
 def _numbers_otherwise(cells: list[str], counter: Candidate) -> bool:

@@ -113,12 +113,16 @@ def _is_number(cell: str) -> bool:
 def _header_and_body(rows: list[Row], table: Table) -> tuple[list[str], list[Row]]:
     at = _find_header(rows)
     header, repeats = list(rows[at].cells), [rows[at].cells]
+    titles = rows[:at]
     for upper in (at, at - 1):
         if 0 <= upper < len(rows) - 2 and (joined := _joined_header(rows[upper:])):
             header, repeats, at = joined, [rows[upper].cells, rows[upper + 1].cells], upper + 1
+            titles = rows[:upper]
             lines = f"lines {rows[upper].line} and {rows[upper + 1].line}"
             table.notices.append(f"{lines} are both headers. The columns are {listing(header)}.")
             break
+    if titles:
+        table.notices.append(f"passed over {len(titles):,} line(s) above the header.")
     return header, _body(rows[at + 1 :], header, repeats, table)
 
 

@@ -21,6 +21,9 @@ _BRUKER_SPOT = re.compile(r"(?:^|/)\d+_([A-Z]+\d+)[^/]*$")
 # What tells one replicate from the next: `_2`, `-rep2`, ` (2)`, `r2` or `b`.
 _LAST_WORD = re.compile(r"(?:[ _.-]+[^ _.-]+|\(\d+\)|(?<=\d)(?:r(?:ep)?\d+|[a-z]))$", re.IGNORECASE)
 _LAST_MARK = re.compile(r"(?<=\d)(?:r(?:ep)?\d+|[a-z])$", re.IGNORECASE)
+_REPLICATE_NUMBER = re.compile(r"[ _.-]*(?:r|rep)?\(?(\d)\)?", re.IGNORECASE)
+# As in `run3_B7`, and flexAnalysis's `serum_0_B7_1`.
+_SPOT_IN_NAME = re.compile(r"[ _-]([A-P]\d\d?)(?:_\d)?$")
 # How many words to cut from a name. 0 cuts only a mark after a number, as from `P-01b`.
 _CUTS = (1, 2, 3, 4, 0)
 
@@ -162,14 +165,14 @@ class Lookup:
         spots = []
         for name, source in zip(names, self.spectra.sources, strict=True):
             folder = spot_folder(source)
-            in_path = _BRUKER_SPOT.search(folder)
+            in_path = _BRUKER_SPOT.search(folder) or _SPOT_IN_NAME.search(stem(folder))
             spots.append((name.partition(":")[0] or (in_path[1] if in_path else ""), folder))
         return spots
 
     def _cut_names(self, words: int) -> list[tuple[str, str]]:
         """Each spectrum's name without its last words, and that name in its folder."""
         sizes = Counter(self.spectra.sources)
-        names = []
+        cut = []
         for source, sample in zip(self.spectra.sources, self.spectra.samples, strict=True):
             if not source or sizes[source] > 1:
                 folder, name = source, sample.rpartition("#")[2]
@@ -177,12 +180,29 @@ class Lookup:
                 folder, _, name = _BRUKER_SPOT.sub("", spot_folder(source)).rpartition("/")
             else:
                 folder, _, name = stem(source).rpartition("/")
+            whole = name
             if not words:
                 name = _LAST_MARK.sub("", name) if _LAST_MARK.search(name) else ""
             for _ in range(words):
                 name = _without_last_word(name)
-            names.append((name, f"{folder}/{name}".lstrip("/")))
-        return names
+            cut.append((folder, name, whole.removeprefix(name)))
+        spread = _spread_over_folders(cut)
+        return [
+            (name, name if name in spread else f"{folder}/{name}".lstrip("/"))
+            for folder, name, _ in cut
+        ]
+
+
+def _spread_over_folders(cut: list[tuple[str, str, str]]) -> set[str]:
+    """The names whose replicates are numbered on from one folder to the next.
+
+    `day1/P01_1` and `day2/P01_2` are of one subject. `ill/P01_1` and `well/P01_1` need not be.
+    """
+    numbers = defaultdict(list)
+    for _, name, rest in cut:
+        replicate = _REPLICATE_NUMBER.fullmatch(rest)
+        numbers[name].append(replicate[1] if replicate else None)
+    return {name for name, own in numbers.items() if all(own) and len(set(own)) == len(own)}
 
 
 def _renamed(spectra: Spectra, folders: set[str]) -> Spectra:

@@ -111,7 +111,9 @@ def _subjects(used: list[Keyed], labels: np.ndarray | None) -> tuple[str, np.nda
             )
     named = [name for name in subjects if name]
     classes = 0 if labels is None else len(set(labels) - {""})
-    are_classes = len(set(named)) <= classes and not any(map(_subject_heading, used))
+    # `WT` for `WT_1` and `WT_2` is a class, where `P01` for `P01_1` and `P01_2` is a subject.
+    numbered = used[0].key.found.replicates and all(name[-1].isdigit() for name in named)
+    are_classes = len(set(named)) <= classes and not (numbered or any(map(_subject_heading, used)))
     if len(set(named)) == len(named) or are_classes:
         return None
     return _subject_heading(used[0]) or used[0].key.headings[0], subjects

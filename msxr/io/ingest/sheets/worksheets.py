@@ -13,7 +13,7 @@ from msxr.errors import DataError, MsxrWarning, UsageError, listing, suggestion
 from msxr.io.ingest.sheets.candidates import assign_rows, candidate
 from msxr.io.ingest.sheets.choosing import Keyed, NoKeyError, find_key
 from msxr.io.ingest.sheets.layout import Table
-from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra
+from msxr.io.ingest.sheets.lookup import Found, Lookup, Spectra, is_number
 from msxr.io.ingest.sheets.reading import Sheet
 from msxr.io.ingest.sheets.standing import Standing, is_subject, standing
 from msxr.runtime.advice import option
@@ -78,7 +78,7 @@ def _keyed_tables(sheet: Sheet, spectra: Spectra, label: str) -> list[Keyed]:
             if len(tables) == 1:
                 raise
             # Going on would take the labels from a worksheet that the user may not mean.
-            if labels or not any(_has(own.table, label) for own in keyed):
+            if labels or not any(_settles_labels(own, label, table) for own in keyed):
                 raise DataError(f"{error} Or name another with {option('worksheet')}.") from None
     if not keyed:
         raise errors[0][1]
@@ -111,6 +111,13 @@ def _check_numbered(labelled: list[Keyed]) -> None:
             )
 
 
+def _settles_labels(keyed: Keyed, label: str, unclear: Table) -> bool:
+    """Patients numbered from 1 do not, if the unclear table may say which files are theirs."""
+    key = keyed.key
+    is_outranked = key.is_numeric and max(map(standing, unclear.columns)) > key.standing
+    return _has(keyed.table, label) and not is_outranked
+
+
 def _is_slight(keyed: Keyed, rows: int) -> bool:
     """A few bare numbers, such as the codes of a legend, fit numbered files by chance."""
     key = keyed.key
@@ -127,22 +134,22 @@ def _outweighs(other: Keyed, keyed: Keyed) -> bool:
 def _adds(keyed: Keyed, used: list[Keyed], label: str, needed: list[str]) -> bool:
     """Whether a further table brings other spectra, or a column that was asked for."""
     table = keyed.table
+    has_row = np.any([own.rows >= 0 for own in used], axis=0)
+    lacks_labels = _has(used[0].table, label) and not _has(table, label)
+    has_others = bool(has_row[keyed.rows >= 0].mean() < 0.5) and not lacks_labels
     for earlier in used:
         if difference := _difference(earlier, keyed):
+            # Plates share a control or a repeat, which must not cost the rest of the second plate.
+            which = " for those" if has_others else ""
             warnings.warn(
                 f"{table.path}: the worksheets '{earlier.table.worksheet}' and '{table.worksheet}' "
-                f"disagree {difference}. Read '{earlier.table.worksheet}'; for the other, give "
-                f"{option('worksheet', table.worksheet)}.",
+                f"disagree {difference}. Read '{earlier.table.worksheet}'{which}; for the other, "
+                f"give {option('worksheet', table.worksheet)}.",
                 MsxrWarning,
                 stacklevel=2,
             )
-            return False
-    if _brings(table, used, needed):
-        return True
-    if _has(used[0].table, label) and not _has(table, label):
-        return False
-    has_row = np.any([own.rows >= 0 for own in used], axis=0)
-    return bool(has_row[keyed.rows >= 0].mean() < 0.5)
+            return has_others
+    return has_others or _brings(table, used, needed)
 
 
 def _brings(table: Table, used: list[Keyed], needed: list[str]) -> bool:
@@ -153,7 +160,13 @@ def _brings(table: Table, used: list[Keyed], needed: list[str]) -> bool:
 def _linked(table: Table, first: Keyed, spectra: Spectra) -> Keyed | None:
     """A table of patients, joined by the one column of names that it shares with the first."""
     theirs = {heading.casefold(): heading for heading in first.table.columns}
-    shared = [name for name in table.columns if name.casefold() in theirs and is_subject(name)]
+    both = [name for name in table.columns if name.casefold() in theirs]
+    # Numbers under `ID` may only count the rows of each worksheet.
+    shared = list(filter(is_subject, both)) or [
+        name
+        for name in both
+        if standing(name) >= Standing.ID and not any(map(is_number, table.columns[name]))
+    ]
     if len(shared) != 1:
         return None
     heading, named = shared[0], defaultdict(list)
