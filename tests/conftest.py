@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,11 @@ from typer.testing import CliRunner
 
 import msxr
 from msxr.cli import app
+
+# The workers of `pytest -n` fill the cores, so each keeps to one thread of BLAS.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command does: most objects here are the libraries' own, and never garbage.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "quick",

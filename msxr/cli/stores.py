@@ -25,6 +25,7 @@ def convert(
         str, Option(metavar="TEXT", help="Put this before each new sample id.")
     ] = "",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
     quiet: options.Quiet = False,
@@ -36,7 +37,7 @@ def convert(
 
     Example: msxr convert spectra/ --sheet samples.csv --group patient -o study.zarr
     """
-    with running(quiet=quiet, workers=workers):
+    with running(quiet=quiet, workers=workers, scheduler=scheduler):
         from msxr.io.ingest.convert import convert
 
         cohort = convert(

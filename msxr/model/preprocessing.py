@@ -21,6 +21,7 @@ from msxr.model.streaming import in_memory
 from msxr.recipes.recipe import MzRange, Recipe, RecipeSource, Step, load_recipe
 from msxr.runtime import progress
 from msxr.runtime.blocks import block_rows
+from msxr.runtime.jobs import active_client
 from msxr.spectra import STEPS
 from msxr.spectra.step import needs_profiles, resolve, traits
 
@@ -201,7 +202,12 @@ def computed(cohort: xr.Dataset, scratch: str | Path | None) -> Iterator[xr.Data
 
 
 def _with_peaks_held(cohort: xr.Dataset) -> xr.Dataset:
-    """Every fit reads the peaks. Held as dask blocks, they are not copied for each fold."""
+    """Every fit reads the peaks. Held as dask blocks, they are not copied for each fold.
+
+    On a cluster a fold runs inside one worker, which reads the store and not the others' memory.
+    """
+    if active_client():
+        return cohort
     peaks = cohort[[name for name in cohort.data_vars if "peak" in cohort[name].dims]]
     if not peaks or sum(values.nbytes for values in peaks.values()) > _HELD_PEAK_BYTES:
         return cohort

@@ -16,7 +16,7 @@ _TABLE_ROWS, _RUNNERS_UP, _CLOSE_UPS = 50, 5, 3
 def marker_section(result: Findings) -> dict[str, Any]:
     table, found = result.markers, listed(result.markers)
     rows = table[table["relation"] == ""].head(min(len(found) + _RUNNERS_UP, _TABLE_ROWS))
-    rows = rows.assign(satellites=[satellites(table, mz) for mz in rows["mz"]])
+    rows = rows.assign(satellites=satellites(table, rows["mz"]))
     ranks = found["rank"].head(_CLOSE_UPS)
     return {
         "markers": rows.head(len(found)).to_dict("records"),

@@ -7,6 +7,7 @@ browser aligns text by itself, so the ticks and labels of plain axes are written
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from html import escape
 from io import StringIO
 from math import cos, radians, sin
@@ -18,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
@@ -42,8 +44,8 @@ class _Label:
 
     @property
     def box(self) -> Bbox:
-        font, half = self.look.get_fontproperties(), 0.6 * float(self.look.get_fontsize())
-        width = text_to_path.get_text_width_height_descent(self.text, font, ismath=False)[0]
+        size = float(self.look.get_fontsize())
+        width, half = size * sum(map(_letter_width, self.text)), 0.6 * size
         start = -width if self.anchor == "end" else -width / 2
         along, across = np.meshgrid([start, start + width], [-half, half])
         c, s = cos(radians(self.turn)), sin(radians(self.turn))
@@ -56,6 +58,17 @@ class _Label:
             f'<text transform="{place}" y="0.35em" text-anchor="{self.anchor}" '
             f'font-size="{self.look.get_fontsize():.1f}">{escape(self.text)}</text>'
         )
+
+
+@cache
+def _letter_width(letter: str) -> float:
+    """As a share of the font's size, with the space beside it: what a second such letter adds."""
+    font = FontProperties(family=FONTS[0], size=1)
+    one, two = (
+        text_to_path.get_text_width_height_descent(f"|{text}|", font, ismath=False)[0]
+        for text in (letter, 2 * letter)
+    )
+    return two - one
 
 
 def as_svg(draw: Callable[..., Any], width: float, height: float) -> str:

@@ -1,5 +1,7 @@
 """The ranked table of markers, the same for every recipe, and which of its rows may be listed."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -49,17 +51,16 @@ def listed(markers: pd.DataFrame) -> pd.DataFrame:
 def top_markers(markers: pd.DataFrame) -> list[Marker]:
     """The first ten of the `listed` rows."""
     top = listed(markers).head(_TOP_MARKERS).replace([np.inf, -np.inf, np.nan], None)
-    return [
-        Marker.model_validate(row | {"satellites": satellites(markers, row["mz"])})
-        for row in top.to_dict("records")
-    ]
+    top = top.assign(satellites=satellites(markers, top["mz"]))
+    return [Marker.model_validate(row) for row in top.to_dict("records")]
 
 
-def satellites(markers: pd.DataFrame, parent: float) -> list[float]:
-    """The m/z of a marker's other ions, each once though it may fill several rows."""
-    ions = markers["relation"].isin(["charge", "adduct", "isotope"])
-    own = markers[ions & (markers["parent"] == parent)]
-    return sorted(own["mz"][own["mz"] == own["peak"]].unique().tolist())
+def satellites(markers: pd.DataFrame, parents: Iterable[float]) -> list[list[float]]:
+    """For each parent, the m/z of its other ions, each once though it may fill several rows."""
+    is_ion = markers["relation"].isin(["charge", "adduct", "isotope"])
+    ions = markers[is_ion & (markers["mz"] == markers["peak"])]
+    mz, owners = ions["mz"].to_numpy(), ions["parent"].to_numpy()
+    return [np.unique(mz[owners == parent]).tolist() for parent in parents]
 
 
 def marker_table(

@@ -24,6 +24,7 @@ from msxr.study.summary import (
     Summary,
 )
 from msxr.validation.accuracy import measure, percent
+from msxr.validation.audits import permutation
 from msxr.validation.classes import FEW_SUBJECTS, quoted, subjects_per_class
 from msxr.validation.crossval import Outcome
 
@@ -118,6 +119,12 @@ def _panel(study: Study, outcome: Outcome, markers: pd.DataFrame) -> MarkerPanel
 def _cautions(study: Study) -> list[Notice]:
     design, quality = study.design, study.quality
     cautions = [Notice(code=code, message=text) for code, text in study.cautions.items()]
+    if 0 < study.recipe.validation.permutations < permutation.FEWEST:
+        message = (
+            f"It takes at least {permutation.FEWEST} permutations to rule chance out. Use "
+            f"{option('permutations', 99)}."
+        )
+        cautions.append(Notice(code=permutation.CODE, message=message))
     if len(few := design.classes[subjects_per_class(design.codes, design.groups) < FEW_SUBJECTS]):
         message = (
             f"Fewer than {FEW_SUBJECTS} subjects stand for {quoted(few)}. Read the interval and "

@@ -23,11 +23,17 @@ def test_one_thread_two_threads_and_a_cluster_agree(cli, store, tmp_path, monkey
     for module in (preprocessing, study):
         monkeypatch.setattr(module, "IN_MEMORY_BYTES", 0)
 
+    (tmp_path / "files").mkdir()
+    for number in range(4):
+        lines = (f"{2000 + point},{point * number % 7 + 1}\n" for point in range(2000))
+        (tmp_path / f"files/{number}.csv").write_text("".join(lines), "utf-8")
+
     def outputs(name, *options):
         cli("process", store, "-o", tmp_path / f"{name}.zarr", "--recipe", "auto", *options)
         cli("run", store, "-o", tmp_path / name, "--folds", 2, "--repeats", 1, *options)
         cli("predict", tmp_path / name, store, "-o", tmp_path / f"{name}.csv", *options)
-        chunks = sorted((tmp_path / f"{name}.zarr").glob("*/c*"))
+        cli("convert", tmp_path / "files", "-o", tmp_path / f"{name}-read.zarr", *options)
+        chunks = sorted(tmp_path.glob(f"{name}*.zarr/*/c*"))
         tables = [tmp_path / name / "predictions.csv", tmp_path / f"{name}.csv"]
         return [path.read_bytes() for path in chunks + tables]
 

@@ -253,5 +253,5 @@ def test_batch_corrections():
     np.testing.assert_equal(fitted.transform(table)[20:].values, table[20:].values)
     with pytest.raises(msxr.DataError, match="other features"):
         fitted.transform(table[:, ::-1])
-    with pytest.raises(msxr.DataError, match="--batch"):
+    with pytest.raises(msxr.DataError, match="batch="):
         CorrectBatches().fit(table_of(x))

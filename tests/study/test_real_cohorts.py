@@ -13,8 +13,9 @@ def accuracy(reference, name, recipe, group=None, **options):
 
 @pytest.mark.parametrize("recipe", ["common-peaks", "classwise-peaks"])
 def test_continuous_common_peaks_separate_the_ovarian_classes(reference, recipe):
-    settings = {"features.covariates": "continuous"}
-    assert accuracy(reference, "ovarian_8-7-02", recipe, settings=settings) >= 0.95
+    """One draw of the folds; benchmarks/accuracy.py holds the recipes as they are."""
+    settings = {"features.covariates": "continuous", "classifier.repeats": 5}
+    assert accuracy(reference, "ovarian_8-7-02", recipe, settings=settings, repeats=1) >= 0.95
 
 
 @pytest.mark.parametrize(

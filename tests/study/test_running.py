@@ -85,7 +85,8 @@ def test_a_scikit_learn_classifier_stands_in(simulated, tmp_path):
 @pytest.mark.parametrize("number", range(len(catalogue("classifier"))))
 def test_features_steps_and_classifiers_combine(simulated, number):
     """Each classifier meets two features steps, and each features step several classifiers."""
-    cohort, features = simulated(samples=24, points=1000), sorted(catalogue("features"))
+    cohort = simulated(samples=24, points=1000)
+    features = sorted(set(catalogue("features")) - {"stored_covariates"})  # It reads no spectra.
     classifier = sorted(catalogue("classifier"))[number]
     for step in (features[number % len(features)], features[(number + 3) % len(features)]):
         settings = {"features.step": step, "classifier.step": classifier}

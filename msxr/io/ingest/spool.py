@@ -102,7 +102,8 @@ class Spool:
         stop, pool = threading.Event(), ThreadPoolExecutor(workers())
         parse = partial(self.part, options=options, skip_bad=skip_bad, stop=stop)
         parts, count = [], sum(map(len, groups))
-        with progress.task(f"Reading {count:,} files", count) as advance:
+        files_named = "1 file" if count == 1 else f"{count:,} files"
+        with progress.task(f"Reading {files_named}", count) as advance:
             try:
                 for group, part in zip(groups, pool.map(parse, groups), strict=True):
                     parts.append(part)

@@ -89,7 +89,7 @@ class Exploration:
         folder
             Where to write. It appears whole or not at all.
         force
-            Replace a folder that msxr wrote before. Files of your own in it are spared.
+            Replace a folder that msxr wrote before. One that holds other files is refused.
         """
         from msxr.report.exploration import exploration_page
 

@@ -14,7 +14,7 @@ from msxr.validation.metrics import balanced_accuracy
 
 CODE = "chance-not-excluded"
 _LEVEL = 0.05
-_FEWEST = 19
+FEWEST = 19
 _SUBJECTS_A_FOLD = 4
 # Each shuffle holds a label and its predictions for every spectrum.
 _LABELS_AT_ONCE = 4_000_000
@@ -33,8 +33,8 @@ def _check(context: AuditContext) -> Finding:
         f"With labels shuffled among subjects {len(null)} times, balanced accuracy averages "
         f"{null.mean():.3f}, against {observed:.3f} with the true ones: p = {p:.3g}."
     )
-    if len(null) < _FEWEST:
-        message = f"{found} It takes at least {_FEWEST} permutations to reach {_LEVEL}; use {more}."
+    if len(null) < FEWEST:
+        message = f"{found} It takes at least {FEWEST} permutations to reach {_LEVEL}; use {more}."
         return Finding("not-checked", message, figures, {"null": null})
     if p <= _LEVEL:
         return Finding("passed", found, figures, {"null": null})

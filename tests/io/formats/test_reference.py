@@ -116,6 +116,6 @@ def test_cohorts_are_found_and_labelled(reference, name, count):
             assert tidy(spectrum).metadata["flags"] == []
             assert not spectrum.metadata["centroided"]
     names = [file.name for file in found.files]
-    columns = match_sheet(read_sheet(folder / "labels.csv"), names, names)
+    columns = match_sheet(read_sheet(folder / "labels.csv"), names, names).columns
     assert list(columns["file"]) == names
     assert all(columns["label"])
