@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from msxr.recipes.recipe import MzRange, Recipe
 
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+_READ_ALIKE = ("skip_bad", "columns", "centroided", "decimal")
 
 
 def demo(
@@ -159,17 +160,16 @@ def _open(
     source: str, reading: Reading, recipe: "Recipe", limits: "MzRange | None"
 ) -> "tuple[xr.Dataset, xr.Dataset | None]":
     """The cohort and any test cohort, read alike and with the recipe's roles."""
-    from msxr.io.ingest.opening import open_cohort
     from msxr.kernels.ahead import compile_ahead
-    from msxr.study.running import axis_for_test
+    from msxr.study.running import open_test
 
     compile_ahead()
     reading, plan = with_roles(reading, recipe), recipe.validation
     cohort = reading.open(source, limits)
     if plan.test is None:
         return cohort, None
-    of_test = replace(reading, sheet=plan.test_sheet, key=None, worksheet=None)
-    return cohort, open_cohort(plan.test, **of_test.keywords(), mz=axis_for_test(plan.test, cohort))
+    alike = {name: reading.keywords()[name] for name in _READ_ALIKE}
+    return cohort, open_test(plan.test, plan.test_sheet, cohort, **alike)
 
 
 def with_roles(reading: Reading, recipe: "Recipe") -> Reading:

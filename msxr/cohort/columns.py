@@ -86,6 +86,11 @@ def named_column(cohort: xr.Dataset | xr.DataArray, name: str, option: str) -> n
     return column(cohort, spelled)
 
 
+def has_column(cohort: xr.Dataset, name: str | None) -> bool:
+    """Whether `named_column` would find it."""
+    return name is not None and _spelled(cohort, name) is not None
+
+
 def _spelled(cohort: xr.Dataset | xr.DataArray, name: str) -> str | None:
     """The user knows the heading, which may have been changed to make it a column's name."""
     names = sample_columns(cohort)
@@ -153,11 +158,12 @@ def settle_roles(
     if no_value is not None:
         listed = no_value if isinstance(no_value, str) else ",".join(no_value)
         cohort = cohort.assign_attrs(no_value=listed)
+    headings = dict(zip(ROLES, (label, group, batch), strict=True))
     roles = [role for role in ROLES if role in cohort.variables]
-    return cohort.assign_coords({role: _settled(cohort, role) for role in roles})
+    return cohort.assign_coords({r: _settled(cohort, r, headings[r] or r) for r in roles})
 
 
-def _settled(cohort: xr.Dataset, role: str) -> xr.Variable:
+def _settled(cohort: xr.Dataset, role: str, heading: str) -> xr.Variable:
     values, attrs = column(cohort, role), dict(cohort.variables[role].attrs)
     words: Sequence[str] = NO_VALUE
     if "no_value" in cohort.attrs:
@@ -175,10 +181,10 @@ def _settled(cohort: xr.Dataset, role: str) -> xr.Variable:
             MsxrWarning,
             stacklevel=3,
         )
-    kept = blanked(values, role, words)
+    kept = blanked(values, heading, words)
     if gone := {*earlier, *map(str.strip, values[kept == ""])} - {"", *lost}:
         attrs["blanked"] = ",".join(sorted(gone))
-    return xr.Variable("sample", respelled(kept, role), attrs)
+    return xr.Variable("sample", respelled(kept, heading), attrs)
 
 
 def group_codes(data: xr.Dataset | xr.DataArray) -> np.ndarray:

@@ -59,6 +59,7 @@ class ModelAttributes(BaseModel):
     covariate_limit: float | None = None
     operating_point: OperatingPoint | None = None
     calls: SavedCallLimits | None = None
+    verdict: str | None = None
     edited: bool = False
     plugins: dict[str, str] = {}
 
@@ -85,6 +86,8 @@ class Model:
         What usual spectra and usual covariates are like, to flag those that are not.
     calls
         The limits beyond which a spectrum is called uncertain or unknown.
+    verdict
+        The code of the verdict of the run that trained it; None in a model of msxr 0.1.
     """
 
     recipe: Recipe
@@ -97,6 +100,7 @@ class Model:
     novelty: Novelty
     covariate_range: CovariateRange | None = None
     calls: CallLimits | None = None
+    verdict: str | None = None
 
     @property
     def classes(self) -> np.ndarray:
@@ -158,6 +162,7 @@ class Model:
             covariate_limit=usual.limit if usual else None,
             operating_point=self.pipeline.operating_point,
             calls=limits,
+            verdict=self.verdict,
             edited=self.preprocessing.edited,
             plugins=self._plugins(),
             **fitted,
@@ -252,6 +257,7 @@ def load_model(path: str | Path) -> Model:
             Novelty(arrays["centres"], saved.lowest_similarity),
             usual,
             CallLimits(arrays["references"], **dict(saved.calls)) if saved.calls else None,
+            saved.verdict,
         )
     except (ValidationError, UsageError, KeyError, TypeError) as error:
         raise DataError(

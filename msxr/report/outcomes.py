@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from msxr.report.text import columns, wrapped
+from msxr.report.text import bullets, columns, wrapped
 from msxr.report.wording import interval
 from msxr.study.outcomes import OutcomeRow, OutcomesSummary
 
@@ -36,6 +36,8 @@ def caution(summary: OutcomesSummary) -> str:
 
 def describe_outcomes(summary: OutcomesSummary) -> str:
     header = ("outcome", "verdict", "subjects", "balanced accuracy", "AUC")
+    if summary.tested:
+        header = (*header[:-1], "on the test cohort")
     table = columns([header, *map(_cells, summary.outcomes)], numeric=(2,))
     parts = [f"{tally(summary)} Held out, with 95% intervals:\n{table}"]
     for row in summary.outcomes:
@@ -43,16 +45,18 @@ def describe_outcomes(summary: OutcomesSummary) -> str:
         lines = [wrapped(f"{row.outcome}: {said}")]
         lines += [wrapped(f"  - {step}", "    ") for step in row.selection]
         lines += [wrapped(f"  ! {one.code}: {one.message}", "    ") for one in row.warnings]
+        lines += [wrapped(f"  {note}") for note in row.notes]
         parts.append("\n".join(lines))
+    parts.append(bullets("Notes on every outcome:", summary.notes))
     return "\n\n".join(filter(None, [*parts, wrapped(caution(summary))]))
 
 
 def _cells(row: OutcomeRow) -> tuple[str, ...]:
     if row.metrics is None:
         return row.outcome, row.code, "", "", ""
-    auc = interval(row.metrics.auc) if row.metrics.auc else ""
-    subjects = f"{row.subjects:,}"
-    return row.outcome, row.code, subjects, interval(row.metrics.balanced_accuracy), auc
+    last = row.test.subject_metrics.balanced_accuracy if row.test else row.metrics.auc
+    figures = (interval(found) if found else "" for found in (row.metrics.balanced_accuracy, last))
+    return row.outcome, row.code, f"{row.subjects:,}", *figures
 
 
 def outcomes_page(summary: OutcomesSummary) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from msxr.errors import listing
 from msxr.report import wording
-from msxr.report.text import columns, wrapped
+from msxr.report.text import bullets, columns, wrapped
 from msxr.report.wording import Table, interval
 from msxr.study.comparison import ComparisonSummary
 from msxr.study.findings import Findings
@@ -39,7 +39,7 @@ def describe_run(summary: Summary, grouped: bool) -> str:
     if summary.verdict.code != "chance":
         parts += [_describe_markers(summary), _describe_panel(summary)]
     parts.append(_describe_unchecked(summary.verdict, summary.warnings, summary.audits))
-    parts.append(_bullets("Notes:", summary.notes))
+    parts.append(bullets("Notes:", summary.notes))
     return "\n\n".join(filter(None, parts))
 
 
@@ -55,7 +55,7 @@ def describe_comparison(summary: ComparisonSummary, results: Mapping[str, Findin
             f"{wording.recipe_sentence(summary)} A difference whose interval holds 0 may be chance."
         ),
         _describe_unchecked(summary.verdict, summary.warnings, best.audits),
-        _bullets("Notes:", summary.notes),
+        bullets("Notes:", summary.notes),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -117,12 +117,7 @@ def _describe_unchecked(
     # Beside a result that chance could explain, a clean audit would read as praise.
     clean = "The audits raised nothing. " if verdict.code == "separates" and not warnings else ""
     unchecked = [f"{a.title}. {a.message}" for a in audits if a.status == "not-checked"]
-    return _bullets(f"{clean}Not checked:", unchecked) or clean.strip()
-
-
-def _bullets(heading: str, sentences: Sequence[str]) -> str:
-    lines = [wrapped(f"- {sentence}") for sentence in sentences]
-    return "\n".join([heading, *lines]) if lines else ""
+    return bullets(f"{clean}Not checked:", unchecked) or clean.strip()
 
 
 def _table(table: Table, numeric: Sequence[int] = ()) -> str:

@@ -76,3 +76,8 @@ def _settings(parameters: Mapping[str, Any]) -> list[str]:
 
 def wrapped(text: str, indent: str = "  ") -> str:
     return fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def bullets(heading: str, sentences: Sequence[str]) -> str:
+    lines = [wrapped(f"- {sentence}") for sentence in sentences]
+    return "\n".join([heading, *lines]) if lines else ""

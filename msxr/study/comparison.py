@@ -17,11 +17,11 @@ from msxr.runtime import progress
 from msxr.runtime.outputs import staged
 from msxr.study.conclusion import conclude
 from msxr.study.folders import folder_names
-from msxr.study.result import Result, write_listed
+from msxr.study.result import Result, shared_notes, write_listed
 from msxr.study.study import draft_study, open_study
 from msxr.study.summary import ExternalTest, Notice
 from msxr.study.verdict import Grounds, Verdict, decide
-from msxr.validation.accuracy import Interval, Metrics
+from msxr.validation.accuracy import Interval, Metrics, interval_cells
 from msxr.validation.design import Design
 from msxr.validation.metrics import HeldOut, paired_difference
 from msxr.validation.subjects import subject_calls, subject_scores
@@ -91,8 +91,7 @@ class Comparison:
                 intervals["test_balanced_accuracy"] = entry.test.subject_metrics.balanced_accuracy
             row: dict[str, Any] = {"recipe": entry.recipe}
             for name, interval in intervals.items():
-                for part, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-                    row[name + suffix] = getattr(interval, part, float("nan"))
+                row |= interval_cells(name, interval)
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -154,7 +153,7 @@ def compare_recipes(
         best_accuracy=accuracy,
         recipes=entries,
         warnings=_warnings(results, best),
-        notes=_shared_notes(results),
+        notes=shared_notes(results.values()),
     )
     if verdict.code == "chance":
         results = {name: _overruled(result, verdict) for name, result in results.items()}
@@ -219,18 +218,13 @@ def _warnings(results: dict[str, Result], best: str) -> list[Notice]:
     return list(found.values())
 
 
-def _shared_notes(results: dict[str, Result]) -> list[str]:
-    """What every recipe's run notes is about the study, and not about a recipe."""
-    first, *others = (result.typed_summary.notes for result in results.values())
-    return [note for note in first if all(note in notes for notes in others)]
-
-
 def _overruled(result: Result, verdict: Verdict) -> Result:
     """One of several recipes can clear chance by luck. Its own page must not then say more."""
     if result.typed_summary.verdict.code == "chance":
         return result
     summary = dict(result.summary, verdict=verdict.model_dump(), markers=[], panel=None)
-    return replace(result, summary=summary, markers=result.markers.assign(in_panel=False))
+    markers, model = result.markers.assign(in_panel=False), replace(result.model, verdict="chance")
+    return replace(result, summary=summary, markers=markers, model=model)
 
 
 def _named_apart(recipes: list[Recipe]) -> list[Recipe]:

@@ -58,7 +58,7 @@ def conclude(study: Study, test: xr.Dataset | None = None) -> tuple[Result, Held
         fits=fit_table(design, outcome.fits),
         rounds=round_table(design, outcome.fits, final),
         recipe=replace(study.recipe, validation=replace(settings, repeats=repeats)),
-        model=model,
+        model=replace(model, verdict=judged.verdict.code),
     )
     return result, outcome.held_out
 

@@ -7,20 +7,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.columns import column, group_codes, named_column, settle_roles
+from msxr.cohort.columns import (
+    ROLES,
+    column,
+    group_codes,
+    has_column,
+    named_column,
+    sample_columns,
+    settle_roles,
+)
 from msxr.cohort.coverage import falls_short
-from msxr.errors import DataError, UsageError, listing
+from msxr.errors import DataError, listing
 from msxr.model.model import Model
 from msxr.model.pipeline import Predictions
 from msxr.model.replay import preprocess_like_training, slabs
+from msxr.recipes.settings import Validation
 from msxr.runtime.advice import option
-from msxr.runtime.blocks import map_rows
+from msxr.study.overlap import CopyFinder, audit_overlap, named_in
 from msxr.study.selection import mapped, meets, with_labels
 from msxr.study.study import Study
 from msxr.study.summary import ExternalTest
 from msxr.study.verdict import gain_over_chance, with_interval
-from msxr.validation.accuracy import Accuracy, measure
-from msxr.validation.audits.audit import AuditResult, Status
+from msxr.validation.accuracy import Accuracy, measure, percent
+from msxr.validation.audits.audit import AuditResult
 from msxr.validation.classes import quoted
 from msxr.validation.metrics import HeldOut
 from msxr.validation.tables import prediction_columns, subject_table
@@ -53,12 +62,14 @@ def choose_test(study: Study, cohort: xr.Dataset) -> OtherCohort:
     assert not isinstance(choice.label, list)
     roles = {"label": choice.label, "group": choice.group, "batch": choice.batch}
     # Another site may have named its column otherwise, and given it the role already.
-    cohort = settle_roles(cohort, **{r: name for r, name in roles.items() if _has(cohort, name)})
-    if choice.label and not _has(cohort, choice.label):
+    if choice.label and not has_column(cohort, choice.label) and column(cohort, "label").any():
+        _refuse_another_outcome(study.raw, cohort, choice.label)
         notes.append(f"The test cohort has no column '{choice.label}', so its own label was used.")
+    cohort = settle_roles(cohort, **{r: n for r, n in roles.items() if has_column(cohort, n)})
     kept = np.ones(cohort.sizes["sample"], bool)
     for name, values in (choice.where or {}).items():
-        if _has(cohort, name) and (met := meets(named_column(cohort, name, ""), values)).any():
+        cells = named_column(cohort, name, "") if has_column(cohort, name) else None
+        if cells is not None and (met := meets(cells, values)).any():
             kept &= met
         else:
             notes.append(
@@ -72,19 +83,15 @@ def choose_test(study: Study, cohort: xr.Dataset) -> OtherCohort:
         has = f"only {quoted(strange)}" if strange else "no labels"
         raise DataError(
             f"The test cohort has {has}, and the model learns {quoted(study.design.classes)}. Give "
-            f"it labels with {option('test_sheet')}, or rename them with {option('map')}."
+            f"it a sheet with {option('test_sheet')}, name its column with {option('label')}, or "
+            f"rename the classes with {option('map')}."
         )
     if unscored := (kept & ~known).sum():
         which = f" ({quoted(strange)})" if strange else ""
         notes.append(f"Test spectra left out for want of a known class{which}: {unscored:,}.")
     kept &= known
     groups, trained = column(cohort, "group"), column(study.spectra, "group")[study.design.final]
-    if trained.any() and not groups.any():
-        notes.append(
-            "The test cohort has no groups, so each of its spectra is taken for another subject, "
-            "and a subject that is in both cohorts would go unseen."
-        )
-    shared = kept & (groups != "") & pd.Index(groups).isin(trained)
+    shared = kept & named_in(trained, groups)
     if not (kept & ~shared).any():
         raise DataError(
             f"Every subject of the test cohort is in the training cohort too "
@@ -97,13 +104,13 @@ def choose_test(study: Study, cohort: xr.Dataset) -> OtherCohort:
 
 def score_test(study: Study, model: Model, training: xr.Dataset, other: OtherCohort) -> Trial:
     cohort, design = preprocess_like_training(model, other.cohort), study.design
-    parts, prints, flat = [], [], []
+    resampled = model.profiles and not np.array_equal(other.cohort["mz"].values, model.mz)
+    parts, found, find_copies = [], [], CopyFinder(training, resampled)
     for slab in slabs(model, cohort):
         parts.append(model.pipeline.predict(model.pipeline.transform(slab)))
-        prints.append(_digests(slab))
-        flat.append(slab["qc_flat"].values)
+        found.append(find_copies(slab))
     known = pd.DataFrame({name: column(cohort, name) for name in ("sample", "label", "group")})
-    copied = np.isin(np.concatenate(prints), _digests(training)) & ~np.concatenate(flat)
+    copied = np.concatenate(found)
     # A copy shows that its subject is in both cohorts, under whatever name.
     groups = group_codes(cohort)
     rows = np.flatnonzero(~np.isin(groups, groups[copied]))
@@ -129,45 +136,69 @@ def score_test(study: Study, model: Model, training: xr.Dataset, other: OtherCoh
         ),
         scored.assign(**prediction_columns(said, design.classes, design.positive)),
         subject_table(scored, said, design.classes, design.positive),
-        _overlap(known["sample"].to_numpy()[copied], other.shared_subjects),
+        audit_overlap(
+            known["sample"].to_numpy()[copied],
+            other.shared_subjects,
+            _unseen_overlap(training, other.cohort, resampled),
+        ),
         other.notes + _notes(model, training, other.cohort, scored),
     )
 
 
-def audit_transfer(own: Accuracy, test: Accuracy, threshold_moved: bool) -> AuditResult:
+def audit_transfer(own: Accuracy, test: Accuracy, settings: Validation) -> AuditResult:
     """Whether the test cohort bears out the accuracy, on the classes that it holds."""
     before, after = own.subject_metrics.balanced_accuracy, test.subject_metrics.balanced_accuracy
     fall = float(np.mean([own.recalls[name] for name in test.recalls])) - after.value
+    gain = gain_over_chance(test.subject_metrics, 1 / len(own.recalls), settings.moves_threshold)
     doubt = None
     if fall > max(_MATERIAL_FALL, hypot(before.value - before.low, after.high - after.value)):
         doubt = "they do so clearly less well in the test cohort"
-    elif gain_over_chance(test.subject_metrics, 1 / len(own.recalls), threshold_moved) <= 0:
+    elif gain <= 0:
         doubt = "chance could explain the result in the test cohort"
     elif len(test.recalls) == 1:
         doubt = "a test cohort of one class cannot confirm that"
     message = f"On the test cohort, balanced accuracy is {with_interval(after)}."
     if doubt:
         message += " That does not bear out the accuracy: quote both figures."
-    return _result("test-transfer", "Accuracy on the test cohort", bool(doubt), message, doubt)
-
-
-def _overlap(spectra: np.ndarray, subjects: np.ndarray) -> AuditResult:
-    found = [
-        f"{kind} in both the training and the test cohort: {len(names):,} ({listing(names, 3)})."
-        for kind, names in (("Subjects", subjects), ("Spectra", spectra))
-        if len(names)
-    ]
-    message = "No spectrum and no named subject is in both the training and the test cohort."
-    if found:
-        message = " ".join([*found, "Those subjects were left out of the test."])
-    return _result("test-overlap", "Overlap with the test cohort", bool(found), message, None)
-
-
-def _result(code: str, title: str, raised: bool, message: str, doubt: str | None) -> AuditResult:
-    status: Status = "raised" if raised else "passed"
+    if missed := _missed_rate(test, settings):
+        message += f" The threshold does not carry over: {missed}."
     return AuditResult(
-        code, status, message, title=title, brief=message, doubt=doubt, gravity=_GRAVITY
+        "test-transfer",
+        "raised" if doubt or missed else "passed",
+        message,
+        title="Accuracy on the test cohort",
+        brief=message,
+        doubt=doubt or missed,
+        gravity=_GRAVITY,
     )
+
+
+def _missed_rate(test: Accuracy, settings: Validation) -> str | None:
+    """Scores that shift at another site can trade the one rate for the other unnoticed."""
+    for name in ("sensitivity", "specificity"):
+        least, found = getattr(settings, f"min_{name}"), getattr(test.subject_metrics, name)
+        if least and found and found.high < least:
+            return (
+                f"{name} in the test cohort is {with_interval(found)}, where {percent(least)} "
+                "was asked for"
+            )
+    return None
+
+
+def _unseen_overlap(training: xr.Dataset, test: xr.Dataset, resampled: bool) -> list[str]:
+    unseen = []
+    trained, tested = (column(cohort, "group").any() for cohort in (training, test))
+    if trained != tested:
+        unseen.append(
+            f"The {'test' if trained else 'training'} cohort has no groups, so each of its spectra "
+            "is taken for another subject, and a subject that is in both cohorts would go unseen."
+        )
+    if resampled:
+        unseen.append(
+            "The test cohort lies on another m/z axis, so a copy under another id would go unseen. "
+            f"To rule that out, give {option('test')} the raw files."
+        )
+    return unseen
 
 
 def _notes(model: Model, training: xr.Dataset, raw: xr.Dataset, scored: pd.DataFrame) -> list[str]:
@@ -186,23 +217,17 @@ def _notes(model: Model, training: xr.Dataset, raw: xr.Dataset, scored: pd.DataF
     return notes
 
 
-def _digests(spectra: xr.Dataset) -> np.ndarray:
-    """Equal for copies, since both cohorts have been through the same steps."""
-
-    def digest(block: np.ndarray) -> np.ndarray:
-        return pd.util.hash_pandas_object(pd.DataFrame(block), index=False).to_numpy()
-
-    return map_rows(digest, spectra["fingerprint"])
-
-
-def _has(cohort: xr.Dataset, name: str | None) -> bool:
-    if name is None:
-        return False
-    try:
-        named_column(cohort, name, "")
-    except UsageError:
-        return False
-    return True
+def _refuse_another_outcome(training: xr.Dataset, test: xr.Dataset, wanted: str) -> None:
+    """A store's label may be one drug, and the study's another, with the same R and S."""
+    labels = column(test, "label")
+    labelled = labels != ""
+    for name in sorted({*sample_columns(test)} & {*sample_columns(training)} - {*ROLES}):
+        is_its_label = (column(test, name) == labels)[labelled].all()
+        if is_its_label and (column(training, name) != named_column(training, wanted, "")).any():
+            raise DataError(
+                f"The test cohort has no column '{wanted}', and its own label is '{name}', which "
+                f"is another outcome. Add the column with {option('test_sheet')}."
+            )
 
 
 def _as_trained(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:

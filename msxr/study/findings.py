@@ -14,39 +14,7 @@ from msxr.validation.audits.audit import AuditResult
 
 @dataclass(frozen=True, repr=False)
 class Findings:
-    """What a run found.
-
-    Parameters
-    ----------
-    summary
-        What summary.json holds, starting with the `verdict`.
-    markers
-        The tested covariates by rank; `feature` names their column in `covariates`.
-    predictions
-        One row per held-out spectrum and repeat.
-    quality
-        One row per spectrum, labelled or not: its quality, and whether it was `used`.
-    audits
-        Their findings, with the evidence to plot.
-    pipeline
-        The fitted steps of the final model.
-    covariates
-        That model's (sample, feature) table, for the spectra that it learned from.
-    class_means
-        (class, mz) means of the preprocessed spectra; None for peak lists.
-    sites
-        The features step's own table, if any: the sites of PPC, or the wavelet candidates.
-    site_heights
-        The (sample, feature) peak heights behind it.
-    subjects
-        One call for each held-out subject.
-    fits
-        One row per fold: how many `covariates` its model had, and how many it `used`.
-    rounds
-        For AdaBoost, the training, inner and held-out error after each round; else None.
-    test_predictions, test_subjects
-        As `predictions` and `subjects`, for the test cohort if one was given.
-    """
+    """The part of a `Result` that can be drawn. That class describes each field."""
 
     summary: dict[str, Any]
     markers: pd.DataFrame

@@ -34,7 +34,7 @@ def judge(study: Study, outcome: Outcome, trial: Trial | None) -> Judgement:
     )
     audits, by = audit_study(study, outcome), None
     if trial is not None:
-        audits += [trial.overlap, audit_transfer(accuracy, trial.summary, settings.moves_threshold)]
+        audits += [trial.overlap, audit_transfer(accuracy, trial.summary, settings)]
     if settings.by is not None:
         values = named_column(study.spectra, settings.by, option("by", settings.by))
         by = by_subgroup(settings.by, values, design, held_out)

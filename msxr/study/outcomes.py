@@ -12,23 +12,24 @@ import xarray as xr
 from pydantic import BaseModel
 
 from msxr import __version__
-from msxr.cohort.columns import named_column
-from msxr.errors import DataError, MsxrError
+from msxr.cohort.columns import assign_roles, has_column, named_column
+from msxr.errors import DataError, MsxrError, UsageError
 from msxr.io.export.tables import write_csv
 from msxr.model.model import OUTCOMES_FILE
 from msxr.model.preprocessing import plan
+from msxr.recipes.choice import Choice
 from msxr.recipes.recipe import Recipe
 from msxr.runtime import progress
 from msxr.runtime.advice import option
 from msxr.runtime.outputs import staged
 from msxr.study.conclusion import conclude
 from msxr.study.folders import folder_names
-from msxr.study.result import Result, write_listed
+from msxr.study.result import Result, shared_notes, write_listed
 from msxr.study.selection import keep_where, warn_of_idle_mappings
 from msxr.study.study import Chosen, Draft, choose_spectra, draft_of, preprocessed, study_of
-from msxr.study.summary import Notice, Summary
+from msxr.study.summary import ExternalTest, Notice, Summary
 from msxr.study.verdict import Verdict
-from msxr.validation.accuracy import Metrics
+from msxr.validation.accuracy import Metrics, interval_cells
 
 _METRICS = ("balanced_accuracy", "auc", "sensitivity", "specificity")
 
@@ -37,6 +38,7 @@ class OutcomeRow(BaseModel):
     """One outcome. If it could not be run, it has a `reason` and nothing else.
 
     `metrics` are over held-out subjects, and `selection` says what each step of choosing left.
+    `notes` leaves out those that all outcomes share.
     """
 
     outcome: str
@@ -48,8 +50,10 @@ class OutcomeRow(BaseModel):
     classes: dict[str, int] = {}
     positive: str | None = None
     metrics: Metrics | None = None
+    test: ExternalTest | None = None
     selection: list[str] = []
     warnings: list[Notice] = []
+    notes: list[str] = []
 
     @property
     def code(self) -> str:
@@ -65,7 +69,13 @@ class OutcomesSummary(BaseModel):
     recipe: str
     outcomes: list[OutcomeRow]
     warnings: list[Notice]
+    notes: list[str] = []
     files: list[str] = []
+
+    @property
+    def tested(self) -> bool:
+        """Whether there was a test cohort."""
+        return any(row.test for row in self.outcomes)
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,9 +101,9 @@ class Outcomes:
     @property
     def table(self) -> pd.DataFrame:
         """One row an outcome, as in outcomes.csv. The metrics are over held-out subjects."""
-        rows = self.typed_summary.outcomes
-        counts = {"spectra": "Int64", "subjects": "Int64"}
-        return pd.DataFrame(map(_flat, rows)).astype(counts)
+        summary = self.typed_summary
+        rows = [_flat(row, summary.tested) for row in summary.outcomes]
+        return pd.DataFrame(rows).astype({"spectra": "Int64", "subjects": "Int64"})
 
     def __repr__(self) -> str:
         from msxr.report.outcomes import describe_outcomes
@@ -136,12 +146,13 @@ def run_outcomes(
 ) -> Outcomes:
     """Preprocess once, and then run each of the recipe's labels on those spectra."""
     names = list(recipe.study.label or ())
-    # A slip that concerns every outcome stops the run, and does not become a row for each.
-    for name in names:
-        named_column(cohort, name, option("label").removesuffix("="))
-    keep_where(cohort, recipe.study.where)
-    warn_of_idle_mappings(cohort, recipe.study)
-    reasons: dict[str, str] = {}
+    _check_choice(cohort, recipe.study)
+    # The test cohort's own label may be any of the outcomes, so it cannot stand in for one.
+    reasons = {
+        name: f"The test cohort has no column '{name}'. Add it, or run without {option('test')}."
+        for name in names
+        if test is not None and not has_column(test, name)
+    }
     drafts = _drafts(cohort, recipe, stand_in, reasons)
     results = {}
     if drafts:
@@ -150,12 +161,25 @@ def run_outcomes(
                 try:
                     with progress.task(f"Outcome {name}"):
                         results[name] = conclude(study_of(draft, spectra, scratch), test)[0]
-                except DataError as error:
+                except MsxrError as error:
                     reasons[name] = str(error)
     if not results:
         each = "".join(f"\n  {name}: {reasons[name]}" for name in names)
         raise DataError(f"None of the outcomes could be run.{each}")
     return Outcomes(results, _summarise(recipe, names, results, reasons))
+
+
+def _check_choice(cohort: xr.Dataset, choice: Choice) -> None:
+    """A slip that concerns every outcome stops the run, and does not become a row for each."""
+    for name in choice.label or ():
+        named_column(cohort, name, option("label").removesuffix("="))
+    if any(name.casefold() == "label" for name in choice.where or ()):
+        raise UsageError(
+            f"With several outcomes, 'label' would choose other spectra for each. Give "
+            f"{option('where')} the column's own name, or leave classes out with {option('map')}."
+        )
+    keep_where(assign_roles(cohort, group=choice.group, batch=choice.batch), choice.where)
+    warn_of_idle_mappings(cohort, choice)
 
 
 def _drafts(
@@ -164,6 +188,8 @@ def _drafts(
     """Drafts that share their preprocessing. An outcome that gets none gets a reason."""
     chosen, drafts = {}, {}
     for name in recipe.study.label or ():
+        if name in reasons:
+            continue
         try:
             own = replace(recipe, study=replace(recipe.study, label=name))
             chosen[name] = choose_spectra(cohort, own)
@@ -192,22 +218,22 @@ def _summarise(
     recipe: Recipe, names: list[str], results: dict[str, Result], reasons: dict[str, str]
 ) -> dict[str, Any]:
     folders = dict(zip(names, folder_names(names, "outcome"), strict=True))
-    rows, warnings = [], []
+    rows, warnings, shared = [], [], shared_notes(results.values())
     for name in names:
         if name in reasons:
             rows.append(OutcomeRow(outcome=name, reason=reasons[name]))
             warnings.append(Notice(code="outcome-not-run", message=f"{name}: {reasons[name]}"))
             continue
-        rows.append(_row(name, folders[name], results[name].typed_summary))
+        rows.append(_row(name, folders[name], results[name].typed_summary, shared))
         warnings += [
             Notice(code=warning.code, message=f"{name}: {warning.message}")
             for warning in rows[-1].warnings
         ]
-    summary = OutcomesSummary(recipe=recipe.name, outcomes=rows, warnings=warnings)
+    summary = OutcomesSummary(recipe=recipe.name, outcomes=rows, warnings=warnings, notes=shared)
     return summary.model_dump(mode="json")
 
 
-def _row(name: str, folder: str, summary: Summary) -> OutcomeRow:
+def _row(name: str, folder: str, summary: Summary, shared: list[str]) -> OutcomeRow:
     return OutcomeRow(
         outcome=name,
         folder=folder,
@@ -217,15 +243,17 @@ def _row(name: str, folder: str, summary: Summary) -> OutcomeRow:
         classes={label: size.groups for label, size in summary.cohort.classes.items()},
         positive=summary.positive,
         metrics=summary.subject_metrics,
+        test=summary.test,
         selection=[
             f"{after.step}: {after.spectra:,} of {before.spectra:,} spectra stay"
             for before, after in pairwise(summary.selection)
         ],
         warnings=summary.warnings,
+        notes=[note for note in summary.notes if note not in shared],
     )
 
 
-def _flat(row: OutcomeRow) -> dict[str, Any]:
+def _flat(row: OutcomeRow, tested: bool) -> dict[str, Any]:
     cells: dict[str, Any] = {
         "outcome": row.outcome,
         "verdict": row.code,
@@ -235,9 +263,10 @@ def _flat(row: OutcomeRow) -> dict[str, Any]:
         "positive": row.positive or "",
     }
     for name in _METRICS:
-        interval = getattr(row.metrics, name, None)
-        for part, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-            cells[name + suffix] = getattr(interval, part, np.nan)
+        cells |= interval_cells(name, getattr(row.metrics, name, None))
+    if tested:
+        found = row.test.subject_metrics.balanced_accuracy if row.test else None
+        cells |= interval_cells("test_balanced_accuracy", found)
     return cells | {
         "warnings": ";".join(warning.code for warning in row.warnings),
         "selection": "; ".join(row.selection),

@@ -1,5 +1,6 @@
 """New spectra through a model, or through the models of several outcomes."""
 
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msxr.cohort.columns import column, group_codes, named_column, settle_roles
+from msxr.cohort.columns import column, group_codes, has_column, settle_roles
 from msxr.cohort.spelling import words_besides
 from msxr.errors import MsxrWarning, UsageError, listing, suggestion
 from msxr.io.ingest.opening import open_cohort
@@ -33,6 +34,10 @@ Metrics = dict[str, dict[str, float]]
 ModelSource = Model | Result | Outcomes | str | Path
 SINGLE = ""
 """The outcome's name when there is just one model."""
+_CAUTIONS = {
+    "chance": "its classes did not clearly separate, so its calls may be no better than guesses",
+    "doubtful": "an audit put its accuracy in doubt. Read its report before you trust its calls",
+}
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,7 @@ def classify(
             f"{option('label')} names the one column that a single model is scored against. Each "
             "of several outcomes is scored against the column of its own name, so leave it out."
         )
+    _caution(models)
     first = next(iter(models.values()))
     classes = {name for model in models.values() for name in model.classes}
     if reading["no_value"] is None:
@@ -145,6 +151,16 @@ def classify(
             labels = np.full(len(labels), "", object)  # They are another outcome's.
         found[name] = _tables(model, cohort, mapped(labels, model.recipe.study.map), screened)
     return found
+
+
+def _caution(models: Mapping[str, Model]) -> None:
+    """Whoever predicts may never have seen the report."""
+    for name, model in models.items():
+        if model.verdict in _CAUTIONS:
+            which = "The model" if name == SINGLE else f"The model of {name}"
+            logging.getLogger("msxr").warning(
+                f"Warning: {which} has the verdict {model.verdict}: {_CAUTIONS[model.verdict]}."
+            )
 
 
 def _models(source: ModelSource) -> dict[str, Model]:
@@ -182,13 +198,7 @@ def _opened(
 
 def _trained_column(cohort: xr.Dataset, name: Any) -> str | None:
     """The column that training gave a role, if these spectra have it too."""
-    if name is None:
-        return None
-    try:
-        named_column(cohort, name, "")
-    except UsageError:
-        return None
-    return str(name)
+    return name if has_column(cohort, name) else None
 
 
 def _tables(model: Model, cohort: xr.Dataset, labels: np.ndarray, screened: Screened) -> Classified:
@@ -231,7 +241,9 @@ def _calls(
     predicted = pd.Index(model.classes).get_indexer(table["predicted"])
     plausible = model.calls.plausible if model.calls else PLAUSIBLE
     uncertain = faulty | has_rival(probabilities, predicted, plausible)
-    return np.select([unknown, uncertain], [UNKNOWN, UNCERTAIN], table["predicted"].to_numpy())
+    # A class may itself be called `unknown`.
+    definite = table["predicted"].replace({word: f"class {word}" for word in (UNKNOWN, UNCERTAIN)})
+    return np.select([unknown, uncertain], [UNKNOWN, UNCERTAIN], definite.to_numpy())
 
 
 def _metrics(
@@ -248,12 +260,6 @@ def _metrics(
     rows = np.flatnonzero(truth >= 0)
     if not len(rows):
         return {}, {}
-    held_out = HeldOut(
-        rows=rows,
-        folds=np.zeros((1, len(rows)), int),
-        codes=said.codes[None, rows],
-        scores=said.scores[None, rows],
-        probabilities=said.probabilities[None, rows],
-    )
+    held_out = HeldOut.at_once(rows, said.codes[rows], said.scores[rows], said.probabilities[rows])
     scored = truth, group_codes(cohort), held_out, model.positive
     return score(*scored), subject_scores(*scored)

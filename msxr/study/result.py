@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,12 @@ class Result(Findings):
             warnings.warn(str(error), MsxrWarning, stacklevel=3)
         (folder / "report.html").write_text(run_page(self, self.recipe.to_dict()), "utf-8")
         write_listed(folder / "summary.json", self.summary)
+
+
+def shared_notes(results: Iterable[Result]) -> list[str]:
+    """What every run notes is about the study, and not about one recipe or outcome."""
+    first, *others = (result.typed_summary.notes for result in results)
+    return [note for note in first if all(note in notes for notes in others)]
 
 
 def write_listed(path: Path, content: dict[str, Any]) -> None:

@@ -1,16 +1,16 @@
 """The main job: from a cohort to markers, an honest accuracy and a model."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypedDict, Unpack, overload
 
-import numpy as np
 import xarray as xr
 
 from msxr.cohort.settling import reconcile
-from msxr.errors import UsageError
+from msxr.errors import MsxrWarning, UsageError, listing
 from msxr.io.ingest.opening import open_cohort
 from msxr.io.store.cohorts import is_store
 from msxr.kernels.ahead import compile_ahead
@@ -31,6 +31,10 @@ from msxr.study.result import Result
 from msxr.study.study import draft_study, open_study
 
 Source = xr.Dataset | str | Path
+_CHANGE_THE_QUESTION = (
+    "split", "positive", "drop_outliers", "min_subjects", "test", "min_sensitivity",
+    "min_specificity", "prevalence", "by",
+)  # fmt: skip
 
 
 class _Options(TypedDict, total=False):
@@ -259,9 +263,24 @@ def compare(
     )  # fmt: skip
     if isinstance(loaded.study.label, list):
         raise UsageError(f"Recipes are compared on one outcome. Give one {option('label')}.")
-    others = [replace(one, validation=loaded.validation, study=loaded.study) for one in others]
+    others = [_on_terms_of(loaded, one) for one in others]
     cohort, test = _opened(cohort, test, loaded)
     return compare_recipes(cohort, [loaded, *others], scratch, test)
+
+
+def _on_terms_of(first: Recipe, other: Recipe) -> Recipe:
+    """The other recipe with the first one's [study] and [validation], so that folds are shared."""
+    own, shared = (asdict(one.study) | asdict(one.validation) for one in (other, first))
+    # How often a paper dealt its folds changes no answer, but a threshold or a subset does.
+    keys = [*asdict(other.study), *_CHANGE_THE_QUESTION]
+    if lost := [key for key in keys if own[key] and own[key] != shared[key]]:
+        warnings.warn(
+            f"Recipe {other.name} sets {listing(lost)}, which a comparison takes from its first "
+            f"recipe, {first.name}. To use them, put {other.name} first, or run it alone.",
+            MsxrWarning,
+            stacklevel=3,
+        )
+    return replace(other, validation=first.validation, study=first.study)
 
 
 def _path_of(source: Source | None) -> str | Path | None:
@@ -279,13 +298,20 @@ def _opened(
     if isinstance(test, xr.Dataset):
         return cohort, test
     if path is not None:
-        return cohort, open_cohort(path, sheet=sheet, mz=axis_for_test(path, cohort))
+        return cohort, open_test(path, sheet, cohort)
     if sheet is not None:
         raise UsageError(f"{option('test_sheet')} describes the files of {option('test')}. Add it.")
     return cohort, None
 
 
-def axis_for_test(path: str, training: xr.Dataset) -> np.ndarray | None:
-    """Raw test files go straight onto the axis of raw training spectra, as those files did."""
-    direct = "intensity" in training and are_raw(steps_done(training)) and not is_store(path)
-    return training["mz"].values if direct else None
+def open_test(path: str, sheet: str | None, training: xr.Dataset, **reading: Any) -> xr.Dataset:
+    """Its columns get their roles later, since another site may have named them otherwise.
+
+    Raw files go straight onto the axis of raw training spectra, as those files did.
+    """
+    no_value = training.attrs.get("no_value")
+    if is_store(path):
+        return open_cohort(path, sheet=sheet, label=[], no_value=no_value)
+    direct = "intensity" in training and are_raw(steps_done(training))
+    mz = training["mz"].values if direct else None
+    return open_cohort(path, sheet=sheet, label=[], no_value=no_value, mz=mz, **reading)

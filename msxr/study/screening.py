@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from msxr.cohort.columns import column, named_column
+from msxr.cohort.columns import column, has_column, named_column
 from msxr.cohort.coverage import falls_short
 from msxr.cohort.history import was_edited
-from msxr.errors import MsxrWarning, UsageError, listing
+from msxr.errors import MsxrWarning, listing
 from msxr.model.model import Model
 from msxr.model.pipeline import Predictions
 from msxr.model.replay import slabs
@@ -102,9 +102,7 @@ def _outside_study(model: Model, cohort: xr.Dataset) -> np.ndarray:
     """Spectra that the training's `where` would not have kept, such as another species'."""
     outside = np.zeros(cohort.sizes["sample"], bool)
     for name, values in (model.recipe.study.where or {}).items():
-        try:
+        if has_column(cohort, name):  # New spectra need not come with it.
             cells = named_column(cohort, name, "where")
-        except UsageError:
-            continue  # New spectra need not come with that column.
-        outside |= (cells != "") & ~meets(cells, values)
+            outside |= (cells != "") & ~meets(cells, values)
     return outside

@@ -158,11 +158,12 @@ def study_of(
     spectra = assess_quality(spectra.assign_coords(label=pending.variables["label"]))
     used = column(spectra, "label") != ""
     selection = draft.selection
-    if settings.drop_outliers:
-        used &= ~spectra["qc_outlier"].values
-        selection = [*selection, Stage.of("passes quality control", spectra, used)]
     if same_as is not None:
         used = _same_spectra(spectra, same_as[0], draft.recipe)
+    elif settings.drop_outliers:
+        used &= ~spectra["qc_outlier"].values
+    if settings.drop_outliers:
+        selection = [*selection, Stage.of("passes quality control", spectra, used)]
     quality = _quality_table(spectra).assign(used=used)
     if not used.all():
         rows = np.flatnonzero(used)

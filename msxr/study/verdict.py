@@ -68,10 +68,10 @@ def gain_over_chance(metrics: Metrics, chance: float, threshold_moved: bool) -> 
     """How far the interval's lower end has come from chance, at 0, toward a perfect record, at 1.
 
     A threshold that was moved on purpose gives up balanced accuracy, so then the AUC decides
-    whether there is any gain.
+    whether there is any gain. It speaks of one class only, so it cannot deny a gain among many.
     """
     gain = (metrics.balanced_accuracy.low - chance) / (1 - chance)
-    if threshold_moved and metrics.auc is not None:
+    if threshold_moved and metrics.auc is not None and (chance == 0.5 or gain <= 0):
         reach = _AUC_SPREAD * (metrics.auc.value - metrics.auc.low)
         by_ranks = 2 * (metrics.auc.value - reach) - 1
         return by_ranks if by_ranks <= 0 else max(gain, 1e-9)

@@ -64,6 +64,12 @@ class Accuracy(BaseModel):
     error_rates: ErrorRates | None
 
 
+def interval_cells(name: str, interval: Interval | None) -> dict[str, float]:
+    """An interval as three columns of a table."""
+    columns = {name: "value", f"{name}_low": "low", f"{name}_high": "high"}
+    return {heading: getattr(interval, part, np.nan) for heading, part in columns.items()}
+
+
 def percent(share: float) -> str:
     """A whole percentage, except that only a perfect record reads as 100%, and only none as 0%.
 

@@ -84,3 +84,11 @@ def test_usual_covariates_pass_and_rescaled_ones_do_not(rows):
     assert usual.far(x[rows:]).mean() < 0.01
     assert usual.far(x[rows:] / 100).all()
     assert usual.far(x[rows:] * 3).all()
+
+
+def test_a_class_that_is_called_unknown_is_not_taken_for_that_call(simulated):
+    cohort = simulated(samples=40, points=1000, effect=5.0)
+    cohort["label"] = "sample", np.where(cohort.label == "case", "unknown", "known")
+    said = msxr.predict(msxr.run(cohort, "standard", folds=3, repeats=1), cohort)
+    assert "unknown" not in set(said.call)
+    assert set(said.predicted[said.call == "class unknown"]) == {"unknown"}

@@ -6,6 +6,7 @@ from base64 import b64decode
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import msxr
@@ -151,6 +152,37 @@ def test_a_comparison_links_to_each_recipes_report(visit, cohort, tmp_path):
         assert page.locator("img").count() == 2
         page.get_by_role("button", name="Recipe").click()
         assert links.all_inner_texts() == ["ppc", "standard"]
+
+
+def test_several_outcomes_lead_with_their_table_wide_and_narrow(visit, simulated, tmp_path):
+    cohort = simulated(samples=60, points=1000, effect=4.0)
+    real = "Amoxicillin/clavulanate <script>alert(1)</script>"
+    drugs = {
+        real: np.where(cohort.label == "case", "R", "S"),
+        "Trimethoprim_sulfamethoxazole_by_broth_microdilution": np.tile([*"RRSS"], 15),
+        "Meropenem": ["S"] * 60,
+    }
+    cohort = cohort.assign_coords({name: ("sample", values) for name, values in drugs.items()})
+    known, test = cohort.isel(sample=slice(40)), cohort.isel(sample=slice(40, None))
+    found = msxr.run(known, "standard", label=list(drugs), test=test, folds=3, repeats=1)
+    found.save(tmp_path / "drugs")
+    with visit(tmp_path / "drugs" / "report.html") as page:
+        assert repr(found).startswith(page.inner_text("h1"))
+        verdicts = page.locator("tbody .badge").all_text_contents()
+        assert verdicts == ["separates", "chance", "not run"]
+        links = page.locator("tbody a")
+        assert links.all_inner_texts() == list(drugs)[:2]
+        assert all((tmp_path / "drugs" / a.get_attribute("href")).is_file() for a in links.all())
+        text, row = page.inner_text("main"), found.table.iloc[0]
+        assert row.message in text
+        assert found.table.reason[2] in text
+        assert f"{row.test_balanced_accuracy_low:.3f}" in page.inner_text("tbody td:nth-child(5)")
+        assert page.pdf().startswith(b"%PDF")
+
+        page.set_viewport_size({"width": 360, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator(".scroll").evaluate("(box) => box.scrollWidth - box.clientWidth") == 0
+        assert page.locator("script").count() == 1
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,19 @@
 """A test cohort, an operating point, subgroups and a learning curve."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import msxr
+from msxr.recipes.settings import Validation
+from msxr.study.external import audit_transfer
+from msxr.study.overlap import named_in
 from msxr.study.study import draft_study, open_study
+from msxr.study.verdict import gain_over_chance
+from msxr.validation.accuracy import Interval, Metrics, measure
+from msxr.validation.metrics import HeldOut
 
 QUICK = {"folds": 3, "repeats": 1, "settings": {"validation.panel_size": 0}}
 
@@ -175,3 +183,75 @@ def test_a_learning_curve_rises_where_each_class_has_few_subjects(simulated):
     cohort = simulated(samples=240, classes=20, markers=40, points=3000, effect=1.6)
     curve = msxr.run(cohort, "standard", learning_curve=True, **QUICK).summary["learning_curve"]
     assert curve["trend"] == "rising"
+
+
+def overlap_of(result):
+    return next(audit for audit in result.audits if audit.code == "test-overlap")
+
+
+def test_a_copy_that_was_stored_on_another_axis_is_left_out_of_the_test(simulated):
+    cohort = simulated(samples=60, points=1000).drop_vars("group", errors="ignore")
+    test = some(cohort, 36, 60)
+    # Two labs that number their spectra alike share nothing by that.
+    test = test.assign_coords(sample=[*test.sample.values[:4], *cohort.sample.values[:20]])
+    test = test.interp(mz=np.linspace(*cohort.mz.values[[0, -1]], 1100))
+    moved = msxr.make_cohort(
+        test.mz.values, test.intensity.values, sample=test.sample.values, label=test.label.values
+    )
+    result = msxr.run(some(cohort, 0, 40), "standard", test=moved, **QUICK)
+    assert result.test_predictions["sample"].tolist() == test.sample.values[4:].tolist()
+    assert "a copy under another id would go unseen" in overlap_of(result).message
+
+
+def test_subjects_that_one_cohort_does_not_name_are_not_said_to_be_apart(population):
+    test = some(population, 40, 60).drop_vars("group")
+    result = msxr.run(some(population, 0, 40), "standard", test=test, **QUICK)
+    assert overlap_of(result).status == "not-checked"
+    assert "overlap with the test cohort" in result.summary["verdict"]["message"]
+
+
+def test_a_subject_is_the_same_in_another_case():
+    found = named_in(np.array(["P1", ""], object), np.array(["p1", "P2", ""], object))
+    assert found.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(("found", "status"), [(88, "passed"), (70, "raised")])
+def test_a_sensitivity_that_the_test_cohort_misses_is_a_doubt(found, status):
+    def accuracy(cases, controls):
+        truth, rows = np.repeat([0, 1], 100), np.arange(200)
+        codes = np.concatenate([rows[:100] >= controls, rows[:100] < cases]).astype(int)
+        held_out = HeldOut.at_once(rows, codes, np.eye(2)[codes], np.eye(2)[codes])
+        return measure(np.array(["control", "case"]), truth, rows, held_out, 1)
+
+    audit = audit_transfer(
+        accuracy(90, 78), accuracy(found, 168 - found), Validation(min_sensitivity=0.9)
+    )
+    assert audit.status == status
+    assert ("90% was asked for" in (audit.doubt or "")) == (status == "raised")
+
+
+def test_the_command_takes_a_test_cohort_whose_columns_have_other_names(population, cli, tmp_path):
+    known = some(population, 0, 40).rename_vars(label="diagnosis", group="patient")
+    msxr.save_cohort(known, tmp_path / "a.zarr")
+    msxr.save_cohort(some(population, 38, 60), tmp_path / "b.zarr")
+    printed = cli(
+        "run", tmp_path / "a.zarr", "--test", tmp_path / "b.zarr", "-o", tmp_path / "out",
+        "--label", "diagnosis", "--group", "patient", "--recipe", "standard", "--repeats", 1,
+        "--json",
+    ).stdout  # fmt: skip
+    summary = json.loads(printed)
+    assert (summary["test"]["spectra"], summary["test"]["shared_subjects"]) == (20, 2)
+    assert any("its own label was used" in note for note in summary["notes"])
+
+
+def test_a_comparison_says_what_it_ignores_of_a_later_recipe(population):
+    cautious = msxr.load_recipe("standard", settings={"validation.min_sensitivity": 0.9})
+    with pytest.warns(msxr.MsxrWarning, match="sets min_sensitivity"):
+        msxr.compare(some(population, 0, 30), ["standard", cautious], **QUICK)
+
+
+def test_a_rare_positive_class_does_not_put_many_classes_at_chance():
+    sure, unsure = Interval(value=0.95, low=0.8, high=1), Interval(value=0.9, low=0.4, high=1)
+    metrics = Metrics(balanced_accuracy=sure, accuracy=sure, auc=unsure)
+    assert gain_over_chance(metrics, 0.1, True) == gain_over_chance(metrics, 0.1, False) > 0
+    assert gain_over_chance(metrics, 0.5, True) < 0

@@ -25,7 +25,7 @@ def outcomes(cohort):
     reads, lazy = [], cohort.chunk(sample=12)
     data = lazy.intensity.data
     lazy["intensity"].data = data.map_blocks(lambda b: reads.append(len(b)) or b, meta=data)
-    with pytest.warns(msxr.MsxrWarning, match="no value"):
+    with pytest.warns(msxr.MsxrWarning, match="In 'Amox/clav', read as no value"):
         found = msxr.run(lazy, label=LABELS, **QUICK)
     assert sum(reads) == 48
     return found
@@ -45,11 +45,13 @@ def test_an_outcome_is_what_its_own_run_gives(cohort, outcomes):
 
 
 @pytest.mark.filterwarnings("ignore:.*no value")
-def test_the_folder_predicts_all_outcomes(cohort, outcomes, cli, tmp_path):
+def test_the_folder_predicts_all_outcomes(cohort, outcomes, cli, tmp_path, caplog):
     outcomes.save(tmp_path / "out")
     listed = json.loads((tmp_path / "out/outcomes.json").read_text("utf-8"))["files"]
     assert listed == ["Amox-clav", "outcomes.csv", "outcomes.json", "random", "report.html"]
     said = msxr.predict(tmp_path / "out", cohort)
+    assert "The model of random has the verdict chance" in caplog.text
+    assert "The model of Amox/clav" not in caplog.text
     for name, result in outcomes.results.items():
         own = said[said.outcome == name]
         np.testing.assert_allclose(own.score, msxr.predict(result.model, cohort).score)
@@ -72,6 +74,26 @@ def test_a_misspelt_outcome_stops_the_run(cohort):
         msxr.run(cohort, label=["randm", "all S"], **QUICK)
     with pytest.raises(msxr.DataError, match="None of the outcomes"):
         msxr.run(cohort, label=["all S"], **QUICK)
+
+
+@pytest.mark.filterwarnings("ignore:.*no value")
+def test_an_outcome_is_never_tested_against_the_labels_of_another(cohort):
+    cohort = cohort.drop_vars("group")
+    known, test = cohort.isel(sample=slice(2, 32)), cohort.isel(sample=slice(32, None))
+    test = test.assign_coords(label=test["Amox/clav"]).drop_vars("random")
+    found = msxr.run(known, label=LABELS[:2], test=test, **QUICK)
+    table = found.table.set_index("outcome")
+    assert "The test cohort has no column 'random'" in table.reason["random"]
+    tested = found.results["Amox/clav"].summary["test"]["subject_metrics"]["balanced_accuracy"]
+    assert table.test_balanced_accuracy_low["Amox/clav"] == tested["low"]
+    assert "another subject" in " ".join(repr(found).split())
+    with pytest.raises(msxr.DataError, match="'Amox/clav', which is another outcome"):
+        msxr.run(known, label="random", test=test, **QUICK)
+
+
+def test_a_condition_must_choose_the_same_spectra_for_every_outcome(cohort):
+    with pytest.raises(msxr.UsageError, match="the column's own name"):
+        msxr.run(cohort, label=LABELS, where={"label": "case"}, **QUICK)
 
 
 def test_one_command_runs_two_antibiotics_of_a_driams_site(reference, cli, tmp_path):

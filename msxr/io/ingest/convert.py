@@ -110,7 +110,12 @@ def convert(
             cohort = record(cohort, "convert", facts | noted)
             write_store(cohort, draft, description=f"Writing {draft.name}")
     stored = open_store(output)
-    if unlabelled := int((column(stored, "label") == "").sum()):
+    unlabelled = int((column(stored, "label") == "").sum())
+    if sheet is not None and unlabelled == stored.sizes["sample"]:
+        logging.getLogger("msxr").info(
+            f"The spectra have no label yet. Name a column with {option('label')} when you run."
+        )
+    elif unlabelled:
         logging.getLogger("msxr").info(
             f"{unlabelled:,} of {stored.sizes['sample']:,} spectra have no label. They are "
             "stored, and left out of training; `msxr sheet` gives a store a new sheet."
