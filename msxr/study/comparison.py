@@ -113,7 +113,7 @@ class Comparison:
         folder
             Where to write. It appears whole or not at all.
         force
-            Replace a folder that msxr wrote before. Files of your own in it are spared.
+            Replace a folder that msxr wrote before. It is refused if it holds files of your own.
         """
         from msxr.report.page import comparison_page
 

@@ -86,7 +86,7 @@ class Result(Findings):
         folder
             Where to write. It appears whole or not at all.
         force
-            Replace a folder that msxr wrote before. Files of your own in it are spared.
+            Replace a folder that msxr wrote before. It is refused if it holds files of your own.
         """
         with staged(folder, force=force) as aside:
             self.write(aside)
@@ -121,7 +121,7 @@ def shared_notes(results: Iterable[Result]) -> list[str]:
 
 
 def write_listed(path: Path, content: dict[str, Any]) -> None:
-    """Write a folder's JSON last. It lists msxr's files, so that --force spares the user's."""
+    """Write a folder's JSON last. It lists msxr's files, so that --force notices others."""
     files = sorted({path.name, *(entry.name for entry in path.parent.iterdir())})
     text = json.dumps({**content, "files": files}, indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", "utf-8")
