@@ -115,7 +115,9 @@ def validate(cohort: xr.Dataset, where: str = "The cohort") -> None:
                 f"and needs {known.dims}. Transpose or rename it."
             )
     mz = cohort["mz"].values
-    if not (mz.size and np.isfinite(mz).all() and (np.diff(mz) > 0).all()):
+    if not mz.size:
+        raise DataError(f"{where}: 'mz' is empty. Select a range that the spectra cover.")
+    if not (np.isfinite(mz).all() and (np.diff(mz) > 0).all()):
         raise DataError(f"{where}: 'mz' must hold finite, strictly rising values. Sort it.")
     ids = cohort.indexes["sample"]
     if ids.nlevels > 1:

@@ -1,6 +1,5 @@
 """A long table: a row for each point, and a column that says whose it is."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from msxr.cohort.spelling import plain_spelling
 from msxr.errors import DataError
 from msxr.io.formats import headings
 from msxr.io.formats.cells import read_texts
@@ -89,7 +89,7 @@ def _one_each(heading: str, cells: list[str], groups: Groups) -> list[str] | Non
     values = []
     for key, rows in groups.items():
         own = sorted({cells[row] for row in rows} - {""}) or [""]
-        if len({_spelling(value) for value in own}) > 1:
+        if len({plain_spelling(value) for value in own}) > 1:
             if headings.is_role(heading):
                 raise DataError(
                     f"the rows of '{key[0]}' have both '{own[0]}' and '{own[-1]}' as '{heading}'. "
@@ -98,7 +98,3 @@ def _one_each(heading: str, cells: list[str], groups: Groups) -> list[str] | Non
             return None
         values.append(next((cells[row] for row in rows if cells[row]), ""))
     return values
-
-
-def _spelling(value: str) -> str:
-    return unicodedata.normalize("NFKC", value).casefold().removesuffix(".")

@@ -14,6 +14,8 @@ from msxr.runtime.advice import either, option
 _FEW_POINTS = 10
 # A profile that lost its zeros still has this many points, or peaks that are this many wide.
 _MANY_POINTS, _PEAK_WIDTH = 2000, 5
+# Peaks that are fewer points wide than this, on average, are those of a list.
+_LONE_WIDTH = 1.5
 # With more points than this, the spacing alone would have shown a grid.
 _SPARSE = 200
 
@@ -29,7 +31,13 @@ def settle_kind(
     lists = [spectrum for spectrum in measured if spectrum.metadata["centroided"]]
     profiles = [spectrum for spectrum in measured if not spectrum.metadata["centroided"]]
     centroided = bool(lists)
-    if lists and profiles:
+    if profiles and all(_is_rounded_list(spectrum, spool) for spectrum in profiles):
+        centroided = True
+        changed = dict(
+            zip(map(id, profiles), _as_lists(profiles, haul, read_as_lists), strict=True)
+        )
+        haul.spectra = [changed.get(id(s), s) for s in haul.spectra]
+    elif lists and profiles:
         sure_profiles = [s for s in profiles if not _could_be_list(s, spool)]
         if sure_profiles:
             centroided = len(lists) > len(profiles)
@@ -67,10 +75,26 @@ def _could_be_list(profile: Parsed, spool: Spool) -> bool:
         return False
     if "zeros-restored" not in profile.metadata["flags"]:
         return profile.place.points < _FEW_POINTS
+    points, runs = _points_and_runs(profile, spool)
+    return points < min(_MANY_POINTS, _PEAK_WIDTH * runs)
+
+
+def _is_rounded_list(profile: Parsed, spool: Spool) -> bool:
+    """Masses rounded to whole numbers lie on a grid, but each peak is one lone point of it."""
+    if (
+        not profile.metadata.get("kind_guessed")
+        or "zeros-restored" not in profile.metadata["flags"]
+    ):
+        return False
+    points, runs = _points_and_runs(profile, spool)
+    return _FEW_POINTS <= points < min(_MANY_POINTS, _LONE_WIDTH * runs)
+
+
+def _points_and_runs(profile: Parsed, spool: Spool) -> tuple[int, int]:
+    """How many points are not zero, and how many unbroken stretches they make."""
     ((_, intensity),) = spool.read(np.array([profile.place]))
     present = intensity != 0
-    runs = np.count_nonzero(np.diff(present.astype(int), prepend=0) == 1)
-    return bool(present.sum() < min(_MANY_POINTS, _PEAK_WIDTH * runs))
+    return int(present.sum()), int((np.diff(present.astype(int), prepend=0) == 1).sum())
 
 
 def _sure_lists(lists: list[Parsed], profiles: list[Parsed], spool: Spool) -> list[Parsed]:

@@ -2,6 +2,7 @@
 
 import logging
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -123,3 +124,17 @@ def test_features_headed_as_peaks(tmp_path):
     (tmp_path / "t.csv").write_text("sample,peak_2000.5,peak_2100.5,peak_2400.5\na,1,2,3\n")
     (spectrum,) = msxr.read_spectra(tmp_path / "t.csv")
     assert spectrum.mz.tolist() == [2000.5, 2100.5, 2400.5]
+
+
+def test_long_lists_of_whole_masses_are_no_profiles(tmp_path):
+    rng = np.random.default_rng(0)
+    for name in "ab":
+        mz = np.sort(rng.choice(np.arange(2000, 8000), 400, replace=False))
+        np.savetxt(tmp_path / f"{name}.txt", np.c_[mz, rng.integers(10, 999, 400)], "%d")
+    assert msxr.open_cohort(tmp_path)["peak_count"].values.tolist() == [400, 400]
+
+
+def test_a_range_without_points_is_called_empty():
+    cohort = msxr.simulate(samples=4, points=2000).sel(mz=slice(10, 20))
+    with pytest.raises(DataError, match="'mz' is empty"):
+        msxr.normalize(cohort)

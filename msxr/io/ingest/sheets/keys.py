@@ -26,7 +26,7 @@ _WHOLE, _CELL_IS_LONGER, _CELL_IS_SHORTER = range(3)
 class _Distance(NamedTuple):
     """How far a cell is from a path. Of two paths, the first field that differs decides."""
 
-    parts_unmatched: int
+    minus_parts_matched: int
     spelled_otherwise: bool
     part_of_folder: bool
     looseness: int
@@ -100,7 +100,7 @@ def find_targets(
                 hits += [(hit, path[start:], extent) for hit in whole.get(folded[start:], ())]
             for (cell, typed), actual, extent in hits:
                 rank = _Distance(
-                    parts_unmatched=-len(actual),
+                    minus_parts_matched=-len(actual),
                     spelled_otherwise=typed != actual,
                     part_of_folder=extent != _WHOLE and looseness == _FOLDER,
                     looseness=looseness,
