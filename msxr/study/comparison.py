@@ -222,9 +222,9 @@ def _overruled(result: Result, verdict: Verdict) -> Result:
     """One of several recipes can clear chance by luck. Its own page must not then say more."""
     if result.typed_summary.verdict.code == "chance":
         return result
-    summary = result.summary | {"verdict": verdict.model_dump(), "markers": [], "panel": None}
+    withdrawn: dict[str, Any] = {"verdict": verdict.model_dump(), "markers": [], "panel": None}
     markers, model = result.markers.assign(in_panel=False), replace(result.model, verdict="chance")
-    return replace(result, summary=summary, markers=markers, model=model)
+    return replace(result, summary=result.summary | withdrawn, markers=markers, model=model)
 
 
 def _named_apart(recipes: list[Recipe]) -> list[Recipe]:
