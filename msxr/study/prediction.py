@@ -149,6 +149,12 @@ def classify(
         labels = column(settle_roles(cohort, label=own), "label")
         if own is None and name != SINGLE:
             labels = np.full(len(labels), "", object)  # They are another outcome's.
+        elif not (own or label) and model.recipe.study.label and labels.any():
+            logging.getLogger("msxr").warning(
+                f"Warning: The model was trained on '{model.recipe.study.label}', which these "
+                "spectra lack, so it is scored against their 'label'. If that is another outcome, "
+                "ignore the scores."
+            )
         found[name] = _tables(model, cohort, mapped(labels, model.recipe.study.map), screened)
     return found
 

@@ -99,3 +99,12 @@ def test_predict_scores_the_trained_column_and_flags_other_species(cohort):
     assert set(said.label) == {"R", "S", ""}
     assert said["flags"].str.contains("outside-study").tolist() == [False] * 30 + [True] * 18
     assert said.call[30:].isin(["R", "S"]).any()
+
+
+@pytest.mark.filterwarnings("ignore:.*(flagged|not scored)")
+def test_predict_says_when_it_scores_against_another_column(cohort, caplog):
+    result = msxr.run(cohort, label="drug", map={"I": "R", "R(1), S(1)": ""}, **QUICK)
+    msxr.predict(result.model, cohort)
+    assert "which these spectra lack" not in caplog.text
+    msxr.predict(result.model, cohort.drop_vars("drug"))
+    assert "trained on 'drug', which these spectra lack" in caplog.text
