@@ -98,7 +98,7 @@ def _on_cluster(
         for parcel in map(_Parcel, jobs)
     ]
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             if future.status == "error":
                 future.result()
             advance(1)

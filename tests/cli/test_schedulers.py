@@ -4,11 +4,13 @@ import signal
 import subprocess
 import sys
 
+import dask
 import distributed
 import pandas as pd
 import pytest
 
 from msxr.model import preprocessing
+from msxr.runtime.jobs import run_jobs
 from msxr.study import study
 
 
@@ -76,3 +78,10 @@ def test_ctrl_c_stops_a_run_and_leaves_nothing(store, tmp_path):
         assert child.stderr.read() == "Stopped.\n"
     assert child.returncode == 130
     assert not list(tmp_path.iterdir())
+
+
+def test_jobs_run_on_a_client_that_is_not_the_default():
+    local = {"processes": False, "dashboard_address": None, "set_as_default": False}
+    with distributed.Client(n_workers=1, **local) as client, dask.config.set(scheduler=client):
+        assert run_jobs(pow, 2, [1, 2, 3], threads=1, description=None) == [2, 4, 8]
+        assert client.cluster.scheduler.n_tasks >= 3
