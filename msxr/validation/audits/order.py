@@ -36,6 +36,7 @@ _SPOT = r"(?:^|[^A-Z0-9])(?=\w)([A-Z]{1,2})?[-:_ ]?(\d+)?(?::\d+)?$"
 _SUBJECTS_A_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 6, 6, 24
 # Classes that take turns along the rows fill alternate columns. That is sound, and reaches 0.41.
 _STRONG_FOR_PLACES = 0.45
+_PART = {2: "half", 3: "third", 4: "quarter"}
 
 
 def _check(context: AuditContext) -> Finding:
@@ -92,7 +93,10 @@ def _times(context: AuditContext, rows: np.ndarray) -> tuple[list[Batches], bool
     if stretches >= _FEWEST_STRETCHES:
         cuts.append(_cut("stretch of the run", _TIME, by_moment, stretches))
     if _distinct(sessions) > 1 and _distinct(order) > 1:
-        cuts.append(_cut(f"quarter of the {session}", _TIME, pd.Series(order), 4, sessions))
+        in_a_session = _visits(context, rows).groupby(sessions).nunique().median()
+        parts = _parts(4, in_a_session / len(context.design.classes))
+        name = f"{_PART[parts]} of the {session}"
+        cuts.append(_cut(name, _TIME, pd.Series(order), parts, sessions))
     return cuts, _distinct(order) > 1
 
 
@@ -122,10 +126,11 @@ def _places(context: AuditContext, rows: np.ndarray) -> list[Batches]:
         way.str.rjust(8).rank(method="dense").astype(float)
         for way in _rows_and_columns(context, rows)
     )
-    cuts = [
-        _cut("third of the plate's rows", _PLACE, letters, 3),
-        _cut("third of the plate's columns", _PLACE, numbers, 3),
-    ]
+    cuts, visits = [], _visits(context, rows)
+    for name, way in (("rows", letters), ("columns", numbers)):
+        in_a_line = way.nunique() / max(way.groupby(visits).nunique().median(), 1)
+        parts = _parts(3, in_a_line / len(context.design.classes))
+        cuts.append(_cut(f"{_PART[parts]} of the plate's {name}", _PLACE, way, parts))
     if min(letters.nunique(), numbers.nunique()) >= 4:
         outermost = [way.isin([way.min(), way.max()]) for way in (letters, numbers)]
         ring = np.where(outermost[0] | outermost[1], "edge", "inside")
@@ -148,6 +153,23 @@ def _rows_and_columns(context: AuditContext, rows: np.ndarray) -> tuple[pd.Serie
         return down, across
     parts = finest({"spot", "well", "position"}).str.extract(_SPOT)
     return parts[0], parts[1].str.lstrip("0")
+
+
+def _visits(context: AuditContext, rows: np.ndarray) -> pd.Series:
+    """A number that the replicates of one subject in one class share."""
+    design = context.design
+    return pd.Series(
+        design.groups[rows].astype(np.int64) * len(design.classes) + design.codes[rows]
+    )
+
+
+def _parts(most: int, turns: float) -> int:
+    """How many parts to cut a day or a line into, if it has room for `turns` rounds of the classes.
+
+    Classes that take turns are a sound design, but parts shorter than a round would each favour
+    one class. With room for under two rounds, no order is sound but a random one.
+    """
+    return most if turns < 2 else min(most, int(turns))
 
 
 def _cut(

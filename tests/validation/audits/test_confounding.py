@@ -120,6 +120,23 @@ def test_cases_at_the_end_of_every_day(audit, sheet):
     assert (found.status, found.figures["variable"]) == ("raised", "quarter of the day")
 
 
+@pytest.mark.parametrize(("classes", "rounds"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2), (4, 2)])
+def test_classes_that_take_turns_are_sound_from_two_rounds_a_day(audit, sheet, classes, rounds):
+    days, turn = np.divmod(np.arange(144), classes * rounds)
+    moments = np.datetime64("2024-01-01T08") + 24 * days + turn
+    in_turn = audit(ORDER, sheet((turn % classes).astype(str), acquired=moments))
+    in_blocks = audit(ORDER, sheet((turn // rounds).astype(str), acquired=moments))
+    assert in_turn.status == ("passed" if rounds > 1 else "raised")
+    assert in_blocks.status == "raised"
+
+
+def test_three_classes_spotted_in_turn_and_in_duplicate(audit, sheet):
+    subjects, spots = np.arange(192) // 2, np.tile(SPOTS, 2)
+    in_turn, in_blocks = (subjects % 3).astype(str), (subjects // 2 % 3).astype(str)
+    assert audit(ORDER, sheet(in_turn, group=subjects, spot=spots)).status == "passed"
+    assert audit(ORDER, sheet(in_blocks, group=subjects, spot=spots)).status == "raised"
+
+
 @pytest.mark.parametrize("pattern", [r"[A-H][1-6]", r"[AH]\d+|.1|.12"], ids=["left", "edge"])
 def test_cases_on_one_part_of_the_plate(audit, sheet, pattern):
     labels = np.where(pd.Series(SPOTS).str.fullmatch(pattern), "case", "control")
