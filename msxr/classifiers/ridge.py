@@ -10,6 +10,7 @@ from msxr.classifiers.tuning import CalibratedClassifier, inner_scores
 from msxr.features.registry import fitted_step
 from msxr.kernels.moments import row_slices
 from msxr.runtime.parameters import Folds, Positive, Seed
+from msxr.runtime.spilling import take_rows
 
 PENALTIES = np.logspace(1, -4, 11)
 """The strongest comes first, and so wins a tie, as when nothing can be learned."""
@@ -90,14 +91,16 @@ def ridge_path(
     # A large table is multiplied in float32, twice as fast, and its blocks are summed in float64.
     exact = len(blocks) == 1 or len(rows) <= width
     share, root = (part.astype(float if exact else np.float32) for part in (share, root))
-    mean = np.sum([share[b] @ x[rows[b]] for b in blocks], axis=0, dtype=float).astype(root.dtype)
-    squares = [share[b] @ (x[rows[b]] - mean) ** 2 for b in blocks]
+    mean = np.sum([share[b] @ take_rows(x, rows[b]) for b in blocks], axis=0, dtype=float).astype(
+        root.dtype
+    )
+    squares = [share[b] @ (take_rows(x, rows[b]) - mean) ** 2 for b in blocks]
     spread = np.sqrt(np.sum(squares, axis=0, dtype=float))
     varies = spread > (1e-7 if exact else 1e-4) * np.abs(mean)
     scale = np.divide(1, spread, out=np.zeros(width), where=varies).astype(root.dtype)
 
     def standardised(block: slice) -> np.ndarray:
-        return (x[rows[block]] - mean) * scale * root[block]
+        return (take_rows(x, rows[block]) - mean) * scale * root[block]
 
     # One eigendecomposition, of the smaller Gram matrix, serves every penalty.
     if len(rows) <= width:

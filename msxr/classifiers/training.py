@@ -9,6 +9,7 @@ import numpy as np
 
 from msxr.errors import DataError
 from msxr.kernels.folds import inner_splits
+from msxr.runtime.spilling import take_rows
 
 _RARE = 2
 
@@ -97,11 +98,12 @@ class Training:
         -------
         Training
         """
+        x = take_rows(self.x, rows)
         if self.refit is None:
-            return Training(self.x[rows], self.codes[rows], self.groups[rows])
+            return Training(x, self.codes[rows], self.groups[rows])
         whole = self.refit.covariates
         refit = Refit(lambda inner: whole(rows[inner])[rows], self.refit.cheap)
-        return Training(self.x[rows], self.codes[rows], self.groups[rows], refit)
+        return Training(x, self.codes[rows], self.groups[rows], refit)
 
     def sample(self, most: int, seed: int) -> "Training":
         """A copy of a sample in which rare classes are kept whole; itself, if it is small enough.

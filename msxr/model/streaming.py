@@ -39,6 +39,13 @@ def slab_rows(cohort: xr.Dataset, width: int) -> Iterator[slice]:
         start = stop
 
 
+def table_rows(table: xr.DataArray, rows: np.ndarray) -> xr.DataArray:
+    """Some rows of a table of covariates that may lie on disk."""
+    coords = table.coords.to_dataset().isel(sample=rows, missing_dims="ignore").coords
+    values = spilling.take_rows(table.values, rows)
+    return xr.DataArray(values, coords, table.dims, table.name, table.attrs)
+
+
 def read_covariates(
     features: Extractor, cohort: xr.Dataset, rows: np.ndarray, scratch: str | Path | None
 ) -> xr.DataArray:

@@ -11,6 +11,12 @@ import numpy as np
 
 IN_MEMORY_TABLE_BYTES = 96 * 2**20
 _RELEASE_SECONDS = 0.02
+# Reading one row can map 2 MB of the file.
+_SCATTERED_ROWS = 32
+
+
+class _Map(mmap.mmap):
+    """Ours, and read-only: dropping the pages of a user's own map could lose changes to it."""
 
 
 class Table:
@@ -43,13 +49,30 @@ class Table:
         if self._file is None:
             return self._values
         self._file.flush()
-        mapped = mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped = _Map(self._file.fileno(), 0, access=mmap.ACCESS_READ)
         if hasattr(mmap, "MADV_DONTNEED"):
             threading.Thread(target=_release, args=[weakref.ref(mapped)], daemon=True).start()
         return np.frombuffer(mapped, np.float32).reshape(self._shape)
 
 
-def _release(reference: "weakref.ref[mmap.mmap]") -> None:
+def take_rows(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`x[rows]`. Taken at once, scattered rows would map the whole of a table that lies on disk."""
+    owner: object = x
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    mapped = getattr(owner, "obj", None)
+    if not isinstance(mapped, _Map) or not hasattr(mmap, "MADV_DONTNEED"):
+        return x[rows]
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    taken = np.empty((len(rows), *x.shape[1:]), x.dtype)
+    for start in range(0, len(rows), _SCATTERED_ROWS):
+        few = slice(start, start + _SCATTERED_ROWS)
+        taken[few] = x[rows[few]]
+        mapped.madvise(mmap.MADV_DONTNEED)
+    return taken
+
+
+def _release(reference: "weakref.ref[_Map]") -> None:
     """Hand the pages that were read back to the system's file cache, for as long as the map lives.
 
     Otherwise they count as this process's memory, and a job scheduler kills it for them.

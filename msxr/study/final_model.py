@@ -8,6 +8,7 @@ from msxr.model.novelty import Novelty
 from msxr.model.pipeline import Pipeline
 from msxr.model.preprocessing import some_rows
 from msxr.model.ranges import CovariateRange
+from msxr.runtime.spilling import take_rows
 from msxr.study.call_limits import set_call_limits
 from msxr.study.study import Study
 from msxr.validation.metrics import HeldOut
@@ -37,6 +38,6 @@ def final_model(
         Novelty.fit(
             training["fingerprint"].isel(sample=rows).values, design.codes[design.final][rows]
         ),
-        CovariateRange.fit(table.values[rows]),
+        CovariateRange.fit(take_rows(table.values, rows)),
         set_call_limits(study, held_out),
     )

@@ -9,6 +9,7 @@ from msxr.features.bins import Bins
 from msxr.features.class_tests import is_binary
 from msxr.features.visits import Visits, sample_subjects
 from msxr.model.pipeline import Pipeline
+from msxr.model.streaming import table_rows
 from msxr.study.markers import marker_table
 from msxr.study.study import Study
 from msxr.validation.choices import panel_among
@@ -34,7 +35,7 @@ def find_markers(
     codes, groups = design.codes[design.final], design.groups[design.final]
     rows = sample_subjects(codes, groups, _MOST_SPECTRA)
     if len(rows) < len(codes):
-        table, training = table.isel(sample=rows), training.isel(sample=rows)
+        table, training = table_rows(table, rows), training.isel(sample=rows)
     table, codes = table.assign_coords(group=("sample", groups[rows].astype(str))), codes[rows]
     analytes = find_analytes(
         table,

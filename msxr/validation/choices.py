@@ -9,6 +9,8 @@ from msxr.features.panel import select_panel
 from msxr.features.relations import SLICES
 from msxr.features.visits import sample_subjects
 from msxr.kernels.moments import class_moments
+from msxr.model.streaming import table_rows
+from msxr.runtime.spilling import take_rows
 
 _ROWS_IN_A_FOLD, _CANDIDATES = 2000, 80
 _SPARSE_MODEL, _CHOSEN_FROM_DENSE = 100, 20
@@ -26,7 +28,7 @@ def choose_panel(table: xr.DataArray, labels: np.ndarray, size: int) -> np.ndarr
     codes = np.unique(labels, return_inverse=True)[1]
     rows = sample_subjects(codes, group_codes(table), _ROWS_IN_A_FOLD)
     columns = _peaks_if_any(table, np.arange(table.sizes["feature"]))
-    table, codes = table.isel(sample=rows, feature=columns), codes[rows]
+    table, codes = table_rows(table, rows).isel(feature=columns), codes[rows]
     promise = class_moments(table.values, codes).f_statistic
     leading = np.sort(np.argsort(-promise, kind="stable")[:_CANDIDATES])
     candidates, scale = table.isel(feature=leading), common_scale(table.values, codes)
@@ -69,7 +71,8 @@ def _best_slice(table: xr.DataArray, used: np.ndarray) -> np.ndarray:
     """For each of the columns, which come best first: the place of the best one on its peak."""
     mz = table["feature_mz"].values[used]
     sliced = np.isin(table["feature_kind"].values[used], SLICES)
-    x = table.values[:: max(1, len(table) // _ROWS_FOR_CORRELATION), used]
+    rows = np.arange(0, len(table), max(1, len(table) // _ROWS_FOR_CORRELATION))
+    x = take_rows(table.values, rows)[:, used]
     x = x - x.mean(axis=0)
     x /= np.maximum(np.linalg.norm(x, axis=0), 1e-30)
     near = np.abs(mz - mz[:, None]) <= _SAME_PEAK * np.abs(mz)

@@ -15,3 +15,14 @@ def test_rows_come_back_in_their_places(monkeypatch, tmp_path, limit):
     del table
     np.testing.assert_array_equal(array, values)
     assert array.flags.writeable == bool(limit)
+
+
+@pytest.mark.parametrize("limit", [0, 10**9])
+def test_scattered_rows_of_a_view(monkeypatch, tmp_path, limit):
+    monkeypatch.setattr(spilling, "IN_MEMORY_TABLE_BYTES", limit)
+    rng = np.random.default_rng(0)
+    values, table = rng.random((200, 7), np.float32), spilling.Table(200, 7, tmp_path)
+    table.write(np.arange(200), values)
+    view = table.array()[50:]
+    for rows in (rng.permutation(150)[:70], rng.random(150) < 0.5, np.arange(0)):
+        np.testing.assert_array_equal(spilling.take_rows(view, rows), values[50:][rows])
