@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin, clone
+from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
@@ -16,6 +17,7 @@ from msxr.classifiers.training import Refit, Training, even_sample
 from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, listing
 from msxr.features.base import FittedStep, check_features
+from msxr.kernels.moments import row_slices
 
 # Of a table that may lie on disk, no more spectra are copied.
 _MOST_COPIED = 16_000
@@ -83,7 +85,9 @@ class Classifier(ClassifierMixin, FittedStep):
         if isinstance(X, xr.DataArray):
             y, groups = self._labels(X, y), group_codes(X)
             X = X.transpose("sample", "feature").values
-        x, y = validate_data(self, X, y, dtype=np.float32, order="C")
+        x, y = validate_data(self, X, y, dtype=np.float32, order="C", ensure_all_finite=False)
+        for rows in row_slices(x):  # In one sweep, a table on disk would come into memory whole.
+            assert_all_finite(x[rows], estimator_name=type(self).__name__, input_name="X")
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         self.check_classes(self.classes_)

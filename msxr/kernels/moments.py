@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msxr.runtime.spilling import release
+
 _BLOCK_CELLS = 2**20
 
 
 def row_slices(x: np.ndarray, width: int = 1) -> Iterator[slice]:
     """Runs of rows whose float64 copy is small, as is a result of `width` cells per row."""
     rows = max(1, _BLOCK_CELLS // max(x.shape[1], width))
-    return (slice(start, start + rows) for start in range(0, len(x), rows))
+    for start in range(0, len(x), rows):
+        yield slice(start, start + rows)
+        release(x)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from msxr.features.base import Extractor
+from msxr.kernels.moments import row_slices
 from msxr.runtime import spilling
 from msxr.runtime.blocks import compute
 
@@ -44,6 +45,13 @@ def table_rows(table: xr.DataArray, rows: np.ndarray) -> xr.DataArray:
     coords = table.coords.to_dataset().isel(sample=rows, missing_dims="ignore").coords
     values = spilling.take_rows(table.values, rows)
     return xr.DataArray(values, coords, table.dims, table.name, table.attrs)
+
+
+def table_columns(table: xr.DataArray, columns: np.ndarray | int) -> xr.DataArray:
+    """Some columns of such a table, by position. An integer drops the dimension."""
+    coords, x = table.coords.to_dataset().isel(feature=columns).coords, table.values
+    values = np.concatenate([np.take(x[rows], columns, axis=1) for rows in row_slices(x)])
+    return xr.DataArray(values, coords, table.dims[: values.ndim], table.name, table.attrs)
 
 
 def read_covariates(

@@ -16,6 +16,7 @@ from msxr.features.bins import Bins
 from msxr.kernels.moments import unit_rows
 from msxr.report import style
 from msxr.report.thinning import even_sample
+from msxr.runtime.spilling import take_rows
 from msxr.spectra import assess_quality
 from msxr.study.findings import Findings
 
@@ -67,7 +68,9 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
     if isinstance(source, xr.Dataset):
         x = _binned(source.isel(sample=rows))
     else:
-        x = source.values[rows, :: -(-source.shape[1] // _PCA_COVARIATES)].astype(float)
+        x = take_rows(source.values, rows)[:, :: -(-source.shape[1] // _PCA_COVARIATES)].astype(
+            float
+        )
         x = x[:, np.ptp(x, axis=0) > 0]
         x = x / x.std(axis=0)
     x = x - x.mean(axis=0)

@@ -9,6 +9,7 @@ from msxr.cohort.columns import column
 from msxr.errors import DataError, listing
 from msxr.features import PeakContrasts
 from msxr.model.replay import preprocess_like_training
+from msxr.model.streaming import table_rows
 from msxr.report import style
 from msxr.report.accuracy_plots import classes_of
 from msxr.report.marker_plots import marker_at
@@ -211,7 +212,7 @@ def heat_map(result: Findings, *, ax: Axes | None = None) -> Axes:
     labels = column(result.covariates, "label")
     rows = even_sample(labels, _HEAT_SPECTRA)
     rows = rows[np.argsort(labels[rows], kind="stable")]
-    table = result.covariates.sel(feature=top["feature"].to_numpy(object)).values[rows]
+    table = table_rows(result.covariates, rows).sel(feature=top["feature"].to_numpy(object)).values
     ax, extent = style.axes(ax), (-0.5, len(top) - 0.5, len(rows), 0)
     ax.imshow(table, cmap="Blues", aspect="auto", interpolation="none", extent=extent)
     mark_classes(ax, labels[rows])

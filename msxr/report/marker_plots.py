@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
 from msxr.cohort.columns import column, group_codes
 from msxr.errors import DataError, UsageError
 from msxr.features.statistics import SIGNIFICANT
+from msxr.model.streaming import table_columns
 from msxr.report import style
 from msxr.report.accuracy_plots import classes_of, frame_roc, roc_curve
 from msxr.report.cohort_plots import boxes
@@ -96,10 +98,7 @@ def marker_box(result: Findings, *, rank: int = 1, ax: Axes | None = None) -> Ax
     ax, classes = style.axes(ax), classes_of(result)
     values, codes = _by_subject(result, marker)
     place = f"m/z {marker['mz']:.1f}"
-    if (
-        marker["kind"] in ("discrete", "split")
-        and result.covariates.sel(feature=marker["feature"]).isin([0, 1]).all()
-    ):
+    if marker["kind"] in ("discrete", "split") and _values(result, marker).isin([0, 1]).all():
         shares = np.bincount(codes, values) / np.bincount(codes)
         bars = ax.bar(
             range(len(classes)), shares, 0.6, color=[*map(style.colour, range(len(shares)))]
@@ -232,9 +231,14 @@ def _by_class(result: Findings, markers: pd.DataFrame) -> Iterator[tuple[int, st
             yield k, f"{verb} in {style.literal(name)}", own
 
 
+def _values(result: Findings, marker: pd.Series) -> xr.DataArray:
+    table = result.covariates
+    return table_columns(table, table.indexes["feature"].get_loc(marker["feature"]))
+
+
 def _by_subject(result: Findings, marker: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """A marker's mean in each subject, and that subject's class."""
-    values = result.covariates.sel(feature=marker["feature"])
+    values = _values(result, marker)
     codes = pd.Index(classes_of(result)).get_indexer(column(values, "label"))
     means = pd.Series(values.values, dtype=float).groupby([codes, group_codes(values)]).mean()
     return means.to_numpy(), means.index.get_level_values(0).to_numpy()

@@ -51,28 +51,40 @@ class Table:
         self._file.flush()
         mapped = _Map(self._file.fileno(), 0, access=mmap.ACCESS_READ)
         if hasattr(mmap, "MADV_DONTNEED"):
-            threading.Thread(target=_release, args=[weakref.ref(mapped)], daemon=True).start()
+            threading.Thread(
+                target=_keep_releasing, args=[weakref.ref(mapped)], daemon=True
+            ).start()
         return np.frombuffer(mapped, np.float32).reshape(self._shape)
+
+
+def release(x: np.ndarray) -> None:
+    """If `x` is part of a table on disk, hand back at once the pages that were read."""
+    if (mapped := _map_under(x)) is not None:
+        mapped.madvise(mmap.MADV_DONTNEED)
 
 
 def take_rows(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`x[rows]`. Taken at once, scattered rows would map the whole of a table that lies on disk."""
-    owner: object = x
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    mapped = getattr(owner, "obj", None)
-    if not isinstance(mapped, _Map) or not hasattr(mmap, "MADV_DONTNEED"):
+    if _map_under(x) is None:
         return x[rows]
     rows = np.flatnonzero(rows) if rows.dtype == bool else rows
     taken = np.empty((len(rows), *x.shape[1:]), x.dtype)
     for start in range(0, len(rows), _SCATTERED_ROWS):
         few = slice(start, start + _SCATTERED_ROWS)
         taken[few] = x[rows[few]]
-        mapped.madvise(mmap.MADV_DONTNEED)
+        release(x)
     return taken
 
 
-def _release(reference: "weakref.ref[_Map]") -> None:
+def _map_under(x: np.ndarray) -> _Map | None:
+    owner: object = x
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    mapped = getattr(owner, "obj", None)
+    return mapped if isinstance(mapped, _Map) and hasattr(mmap, "MADV_DONTNEED") else None
+
+
+def _keep_releasing(reference: "weakref.ref[_Map]") -> None:
     """Hand the pages that were read back to the system's file cache, for as long as the map lives.
 
     Otherwise they count as this process's memory, and a job scheduler kills it for them.

@@ -11,6 +11,7 @@ import xarray as xr
 from msxr.classifiers.ridge import Ridge
 from msxr.errors import DataError
 from msxr.model.pipeline import Pipeline, Predictions, predict
+from msxr.model.streaming import table_columns
 from msxr.runtime.blocks import workers
 from msxr.runtime.jobs import run_jobs
 from msxr.validation.choices import choose_panel
@@ -94,7 +95,8 @@ def _fit_fold(
     by_panel = None
     if setting.panel_size:
         panel = choose_panel(training, labels, setting.panel_size)
-        by_panel = predict(Ridge().fit(training[:, panel], labels), test[:, panel])
+        ridge = Ridge().fit(table_columns(training, panel), labels)
+        by_panel = predict(ridge, table_columns(test, panel))
     return fitted.predict(test), by_panel, FoldFit.of(fitted, training, test)
 
 
