@@ -1,5 +1,5 @@
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 
 import msxr
 from msxr.report.methods import methods
@@ -40,9 +40,9 @@ def test_calibrants_a_split_and_a_stand_in_classifier_are_told(cohort):
         "features": {"step": "bins", "width_da": 50},
         "validation": {"split": "part", "min_sensitivity": 0.8, "prevalence": 0.02},
     }
-    result = msxr.run(parted, recipe, classifier=LogisticRegression(C=1e-6, max_iter=2000))
+    result = msxr.run(parted, recipe, classifier=RidgeClassifier(alpha=2.5, solver="svd"))
     text = methods(result, result.recipe.to_dict())[0]
-    for part in ("reference = [2500.5, 3500.25]", "LogisticRegression (C = 1e-06", "other 16 spe"):
+    for part in ("reference = [2500.5, 3500.25]", "RidgeClassifier (alpha = 2.5", "other 16 spe"):
         assert part in text
     assert "a sensitivity of 80%" in text and "a prevalence of 2%" in text
     assert "cross-validation" not in text
