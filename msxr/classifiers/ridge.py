@@ -91,9 +91,8 @@ def ridge_path(
     # A large table is multiplied in float32, twice as fast, and its blocks are summed in float64.
     exact = len(blocks) == 1 or len(rows) <= width
     share, root = (part.astype(float if exact else np.float32) for part in (share, root))
-    mean = np.sum([share[b] @ take_rows(x, rows[b]) for b in blocks], axis=0, dtype=float).astype(
-        root.dtype
-    )
+    sums = [share[b] @ take_rows(x, rows[b]) for b in blocks]
+    mean = np.sum(sums, axis=0, dtype=float).astype(root.dtype)
     squares = [share[b] @ (take_rows(x, rows[b]) - mean) ** 2 for b in blocks]
     spread = np.sqrt(np.sum(squares, axis=0, dtype=float))
     varies = spread > (1e-7 if exact else 1e-4) * np.abs(mean)

@@ -68,9 +68,8 @@ def pca(data: xr.Dataset | Findings, *, by: str = "label", ax: Axes | None = Non
     if isinstance(source, xr.Dataset):
         x = _binned(source.isel(sample=rows))
     else:
-        x = take_rows(source.values, rows)[:, :: -(-source.shape[1] // _PCA_COVARIATES)].astype(
-            float
-        )
+        stride = -(-source.shape[1] // _PCA_COVARIATES)
+        x = take_rows(source.values, rows)[:, ::stride].astype(float)
         x = x[:, np.ptp(x, axis=0) > 0]
         x = x / x.std(axis=0)
     x = x - x.mean(axis=0)

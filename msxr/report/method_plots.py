@@ -9,6 +9,7 @@ from msxr.classifiers import AdaBoost, Lasso, ShrunkenCentroids
 from msxr.cohort.columns import column
 from msxr.errors import UsageError
 from msxr.features import CommonPeaks, RecursiveSvm, SvmRfe, WaveletMarkers
+from msxr.model.streaming import table_columns
 from msxr.report import style
 from msxr.report.accuracy_plots import classes_of
 from msxr.report.marker_plots import marker_at
@@ -163,7 +164,7 @@ def pattern_function(result: Findings, *, rank: int = 1, ax: Axes | None = None)
     step = step_of(result, "pattern_function", AdaBoost)
     marker, classes = marker_at(result, rank, "pattern_function"), classes_of(result)
     feature = result.covariates.indexes["feature"].get_loc(marker["feature"])
-    values = result.covariates.values[:, feature]
+    values = table_columns(result.covariates, feature).values
     grid = np.linspace(values.min(), values.max(), 400)
     ax, pattern = style.axes(ax), step.pattern_function(feature, grid)
     meaning = "Adds to the score"

@@ -103,6 +103,12 @@ def associations(
     return sorted(tested, key=lambda found: (max(found.p, found.level), -found.strength))
 
 
+def visits_of(context: AuditContext, rows: np.ndarray) -> np.ndarray:
+    """For each row, a number that the replicates of one subject in one class share."""
+    design = context.design
+    return _Visits(design.codes[rows], design.groups[rows], design.classes).of_row
+
+
 class _Visits:
     """A visit is all that a subject has of one class. Replicates never count twice."""
 

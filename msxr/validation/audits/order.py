@@ -14,6 +14,7 @@ from msxr.validation.audits.association import (
     counts_chart,
     strength_that_matters,
     too_weak,
+    visits_of,
 )
 from msxr.validation.audits.audit import Audit, AuditContext, Finding, register_audit
 from msxr.validation.audits.circumstances import (
@@ -93,7 +94,7 @@ def _times(context: AuditContext, rows: np.ndarray) -> tuple[list[Batches], bool
     if stretches >= _FEWEST_STRETCHES:
         cuts.append(_cut("stretch of the run", _TIME, by_moment, stretches))
     if _distinct(sessions) > 1 and _distinct(order) > 1:
-        in_a_session = _visits(context, rows).groupby(sessions).nunique().median()
+        in_a_session = pd.Series(visits_of(context, rows)).groupby(sessions).nunique().median()
         parts = _parts(4, in_a_session / len(context.design.classes))
         name = f"{_PART[parts]} of the {session}"
         cuts.append(_cut(name, _TIME, pd.Series(order), parts, sessions))
@@ -126,7 +127,7 @@ def _places(context: AuditContext, rows: np.ndarray) -> list[Batches]:
         way.str.rjust(8).rank(method="dense").astype(float)
         for way in _rows_and_columns(context, rows)
     )
-    cuts, visits = [], _visits(context, rows)
+    cuts, visits = [], visits_of(context, rows)
     for name, way in (("rows", letters), ("columns", numbers)):
         in_a_line = way.nunique() / max(way.groupby(visits).nunique().median(), 1)
         parts = _parts(3, in_a_line / len(context.design.classes))
@@ -153,14 +154,6 @@ def _rows_and_columns(context: AuditContext, rows: np.ndarray) -> tuple[pd.Serie
         return down, across
     parts = finest({"spot", "well", "position"}).str.extract(_SPOT)
     return parts[0], parts[1].str.lstrip("0")
-
-
-def _visits(context: AuditContext, rows: np.ndarray) -> pd.Series:
-    """A number that the replicates of one subject in one class share."""
-    design = context.design
-    return pd.Series(
-        design.groups[rows].astype(np.int64) * len(design.classes) + design.codes[rows]
-    )
 
 
 def _parts(most: int, turns: float) -> int:
